@@ -1,0 +1,35 @@
+"""The value block of a MIFARE Classic card."""
+
+import struct
+from typing import NamedTuple
+
+from cardwire.errors import UsageError
+
+MIN_VALUE = -(2**31)
+MAX_VALUE = 2**31 - 1
+_LAYOUT = struct.Struct("<iiiBBBB")
+
+
+class ValueBlock(NamedTuple):
+    value: int
+    address: int
+
+    @staticmethod
+    def decode(block: bytes) -> "ValueBlock | None":
+        """The block's value, or None unless all its copies agree."""
+        if len(block) != _LAYOUT.size:
+            return None
+        value, _, _, address, *_ = _LAYOUT.unpack(block)
+        found = ValueBlock(value, address)
+        return found if found.encode() == block else None
+
+    def encode(self) -> bytes:
+        value, address = checked_number(self.value, "a value", MIN_VALUE), self.address
+        return _LAYOUT.pack(value, ~value, value, address, address ^ 0xFF, address, address ^ 0xFF)
+
+
+def checked_number(number: int, what: str, least: int, most: int = MAX_VALUE) -> int:
+    """Refuse anything but a whole number in range."""
+    if isinstance(number, bool) or not isinstance(number, int) or not least <= number <= most:
+        raise UsageError(f"{what} must be a whole number from {least} to {most}, not {number!r}")
+    return number
