@@ -40,7 +40,9 @@ class CardImage:
         """A wholly known image. Without `uid`, the one in its memory is taken."""
         image = cls(card_type)
         if len(memory) != len(image._memory):
-            raise UsageError(f"a {card_type.label} has {len(image._memory)} bytes, not {len(memory)}")
+            raise UsageError(
+                f"a {card_type.label} has {len(image._memory)} bytes, not {len(memory)}"
+            )
         image._memory[:] = memory
         image._known[:] = b"\x01" * len(memory)
         image.uid = uid or image.uid_in_memory()
@@ -104,7 +106,12 @@ class CardImage:
         return bytes(head[: 7 if classic and long_uid and not short_uid else 4])
 
     def keys(self) -> KeyRing:
-        """The keys that its trailers hold, each with its sector."""
+        """The keys that it holds, each with its sector if it has sectors."""
+        if self.type is CardType.FM11RF005M:
+            return KeyRing([secret + bytes(2)] if (secret := self.get(8)) else [])
+        if self.type is CardType.LIGHT:
+            halves = [(self.get(page), self.get(page + 1, slice(2))) for page in (6, 8)]
+            return KeyRing(first + rest for first, rest in halves if first and rest)
         if self.type.memory is not Memory.SECTORS:
             return KeyRing()
         return KeyRing(
