@@ -47,23 +47,27 @@ class _Object:
 
     def __init__(self, members: dict[str, object], source: str, start: int = 0) -> None:
         self.members, self._source, self._start = members, source, start
+        self._spellings = {name.lower(): name for name in members}
+
+    def spelling(self, name: str) -> str:
+        """A member's name in the case that this file uses."""
+        return name if name in self.members else self._spellings.get(name.lower(), name)
 
     def place(self, name: str) -> Line:
-        found = self._source.find(json.dumps(name, ensure_ascii=False), self._start)
-        while found >= 0 and not re.match(r"\s*:", self._source[found + len(name) + 2 :][:80]):
-            found = self._source.find(json.dumps(name, ensure_ascii=False), found + 1)
-        return Line(name, max(found, self._start), self._source)
+        label = re.compile(re.escape(json.dumps(self.spelling(name))) + r"\s*:")
+        found = label.search(self._source, self._start)
+        return Line(name, found.start() if found else self._start, self._source)
 
     def child(self, name: str) -> "_Object":
         """A member that is an object; an empty one if it is absent."""
-        value, place = self.members.get(name) or {}, self.place(name)
+        value, place = self.members.get(self.spelling(name)) or {}, self.place(name)
         if not isinstance(value, dict):
             raise place.damage(f"{quoted(name)} should be an object in braces")
         return _Object(value, self._source, place.start)
 
     def text(self, name: str) -> Line | None:
         """A member that is a string, unless it is absent or empty."""
-        value = self.members.get(name)
+        value = self.members.get(self.spelling(name))
         if value is None or value == "":
             return None
         if not isinstance(value, str):
@@ -124,7 +128,9 @@ def patch(text: str, image: CardImage) -> str:
         return text
     blocks = {int(name): row for name, row in document.child("blocks").members.items()}
     blocks |= {block: _row(image, block) for block in changed}
-    document.members["blocks"] = {str(block): blocks[block] for block in sorted(blocks)}
+    document.members[document.spelling("blocks")] = {
+        str(block): blocks[block] for block in sorted(blocks)
+    }
     if image.type.memory is Memory.SECTORS:
         keys = document.child("SectorKeys").members
         for sector in sectors_in(len(image)):
@@ -170,7 +176,7 @@ def _blocks(document: _Object, unit: str, size: int) -> dict[int, Cells]:
     members = document.child("blocks")
     blocks: dict[int, Cells] = {}
     for name in members.members:
-        place = members.place(name)
+        place = members.place(name)._replace(text=name.strip())
         block = parse_number(place, f"the {unit} number", 255)
         if block in blocks:
             raise place.damage(f"{unit} {block} appears a second time")
