@@ -8,7 +8,7 @@ from cardwire.files import dumps, sniff
 from cardwire.files.io import LIST_LIMIT, StrPath, check_size, decode_text, name_of, read_bytes
 from cardwire.files.lines import Damage, Line, lines_of, naming, parse_bytes, parse_number
 
-_PLAIN_KEY = re.compile(r"[0-9A-Fa-f]{12}")
+_PLAIN_KEY = re.compile(r"(?:[0-9A-Fa-f]{2} ?){6}")  # the quick way, for lists of a million
 # What surrounds keys that were copied from source code or from older Proxmark3 lists.
 _DECORATION = re.compile(r"0[xX]|//.*|;.*|\s--.*|[,\"-]")
 _CONSOLE = re.compile(r"\x1b\[[0-9;]*m|^\[.\]")  # colours, and the "[+]" before each line
