@@ -7,7 +7,7 @@ from typing import NamedTuple
 from cardwire.card.geometry import access_group
 from cardwire.card.hextext import spaced_hex
 from cardwire.card.keys import FACTORY_KEY, KeySlot
-from cardwire.errors import BadData
+from cardwire.errors import BadData, UsageError
 
 # Where the parts lie in a trailer. The user byte is read and written with the access bits.
 KEY_A = slice(0, 6)
@@ -68,6 +68,10 @@ class Access:
 
     conditions: tuple[int, int, int, int]
 
+    def __post_init__(self) -> None:
+        if len(self.conditions) != 4 or not set(self.conditions) <= set(range(8)):
+            raise UsageError(f"{self.conditions} are not four access conditions from 0 to 7")
+
     @staticmethod
     def decode(bits: bytes) -> "Access":
         """Read bytes 6-8 of a trailer. Contradictory bits raise `BadData`."""
@@ -75,7 +79,9 @@ class Access:
 
     def encode(self) -> bytes:
         c1, c2, c3 = (
-            sum((condition >> shift & 1) << group for group, condition in enumerate(self.conditions))
+            sum(
+                (condition >> shift & 1) << group for group, condition in enumerate(self.conditions)
+            )
             for shift in (2, 1, 0)
         )
         return bytes([(c2 << 4 | c1) ^ 0xFF, c1 << 4 | c3 ^ 0x0F, c3 << 4 | c2])

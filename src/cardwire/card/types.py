@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from enum import Enum, StrEnum, auto
 
+from cardwire.errors import UsageError
+
 
 class Memory(Enum):
     """How a card's memory is organised and guarded."""
@@ -80,6 +82,7 @@ _CLASSIC_BY_SAK = {
     0x18: CardType.CLASSIC_4K,
 }
 _ISO14443_4 = 0x20
+_UID_SIZE_BITS = {4: 0x00, 7: 0x40, 10: 0x80}
 
 
 def classic_type(sak: int) -> CardType | None:
@@ -100,6 +103,8 @@ def recognise(atqa: bytes, sak: int) -> CardType:
 
 def activation(card_type: CardType, uid_length: int) -> tuple[bytes, int]:
     """The ATQA and SAK that a type A card of this type answers with."""
+    if uid_length not in _UID_SIZE_BITS:
+        raise UsageError(f"a UID has 4, 7 or 10 bytes, not {uid_length}")
     for atqa, known in _BY_ATQA.items():
         if known is card_type:
             return atqa, 0x0A if known is CardType.FM11RF005M else 0x01
@@ -107,5 +112,5 @@ def activation(card_type: CardType, uid_length: int) -> tuple[bytes, int]:
         return DESFIRE_ATQA, _ISO14443_4
     saks = {known: sak for sak, known in _CLASSIC_BY_SAK.items()}
     sak = _ISO14443_4 if card_type.memory is Memory.FILES else saks.get(card_type, 0)
-    uid_size_bits = {4: 0x00, 7: 0x40, 10: 0x80}[uid_length]
+    uid_size_bits = _UID_SIZE_BITS[uid_length]
     return bytes([uid_size_bits | (0x02 if card_type is CardType.CLASSIC_4K else 0x04), 0]), sak

@@ -24,7 +24,8 @@ class ValueBlock(NamedTuple):
         return found if found.encode() == block else None
 
     def encode(self) -> bytes:
-        value, address = checked_number(self.value, "a value", MIN_VALUE), self.address
+        value = checked_number(self.value, "a value", MIN_VALUE)
+        address = checked_number(self.address, "a value block's address", 0, 0xFF)
         return _LAYOUT.pack(value, ~value, value, address, address ^ 0xFF, address, address ^ 0xFF)
 
 

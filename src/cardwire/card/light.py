@@ -1,0 +1,47 @@
+"""The layout of the two small cards whose pages lie behind a key: MIFARE Light and FM11RF005M."""
+
+from enum import IntFlag
+
+from cardwire.card.keys import KeySlot
+from cardwire.card.types import CardType
+
+ID_PAGES = range(2)
+
+PURSE_PAGES = (4, 5)  # two copies
+MAX_PURSE = 0xFFFF
+# A key's six bytes, its access byte and that byte's complement fill two pages.
+LIGHT_KEY_PAGES: dict[KeySlot, int] = {"A": 6, "B": 8}
+
+FUDAN_KEY_PAGE = 8
+
+
+class LightRights(IntFlag):
+    """What the access byte of a MIFARE Light's key allows."""
+
+    READ_DATA_1 = 0x01
+    WRITE_DATA_1 = 0x02
+    WRITE_PURSE = 0x04
+    WRITE_KEYS = 0x08
+    READ_DATA_2 = 0x10
+    WRITE_DATA_2 = 0x20
+
+
+def key_pages(card_type: CardType) -> range:
+    """The pages that hold keys, and never show them."""
+    return (
+        range(6, 10) if card_type is CardType.LIGHT else range(FUDAN_KEY_PAGE, FUDAN_KEY_PAGE + 1)
+    )
+
+
+def encode_purse(value: int) -> bytes:
+    return value.to_bytes(2, "little") + (value ^ MAX_PURSE).to_bytes(2, "little")
+
+
+def decode_purse(page: bytes) -> int | None:
+    value = int.from_bytes(page[:2], "little")
+    return value if encode_purse(value) == page else None
+
+
+def fudan_key(secret: bytes) -> bytes:
+    """An FM11RF005M's key has four bytes, which a reader pads with zeros."""
+    return secret[:4] + bytes(2)
