@@ -1,0 +1,15 @@
+"""The link that a port's name stands for."""
+
+from cardwire.errors import UsageError
+from cardwire.link.base import Link
+from cardwire.link.serial import SerialLink
+from cardwire.link.tcp import TcpLink
+
+
+def link_to(port: str) -> Link:
+    scheme, marked, _ = port.partition("://")
+    if not marked:
+        return SerialLink(port)
+    if scheme == "socket":
+        return TcpLink(port)
+    raise UsageError(f"{scheme}:// is not a kind of port", "Use a serial port or socket://.")

@@ -1,0 +1,125 @@
+"""Serial ports, through serialx."""
+
+import contextlib
+import errno
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from cardwire.errors import PortError
+from cardwire.link.base import Line, Link
+
+if TYPE_CHECKING:
+    import serialx
+
+_WRITE_PATIENCE = 2.0
+
+
+class SerialLink(Link):
+    """A port that is opened exclusively and, where its driver allows, with low latency.
+
+    A vanished port raises OSError, termios.error or serialx's own error, depending on the call
+    and the system, so every call into serialx catches them all.
+    """
+
+    adjustable = True
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self._port: serialx.BaseSerial | None = None
+        self._buffer = bytearray(4096)
+
+    @property
+    def is_open(self) -> bool:
+        return self._port is not None
+
+    def open(self, line: Line) -> None:
+        import serialx  # slow to import
+
+        try:
+            port = serialx.serial_for_url(
+                self.name,
+                baudrate=line.baud,
+                byte_size=line.bits,
+                parity=serialx.Parity(line.parity),
+                stopbits=serialx.StopBits(line.stop),
+                exclusive=True,
+            )
+            port.open()
+        except Exception as cause:
+            raise _cannot_open(self.name, cause) from cause
+        self._port = port
+
+    def close(self) -> None:
+        port, self._port = self._port, None
+        if port is not None:
+            with contextlib.suppress(Exception):
+                port.close()
+
+    def write(self, data: bytes) -> None:
+        port = self._opened()
+        try:
+            port.write(data, timeout=_WRITE_PATIENCE)
+        except Exception as cause:
+            raise self._lost(cause) from cause
+
+    def read(self, timeout: float) -> bytes:
+        port = self._opened()
+        try:
+            size = port.readinto(self._buffer, timeout=max(timeout, 0))
+        except Exception as cause:
+            raise self._lost(cause) from cause
+        return bytes(self._buffer[:size])
+
+    def set_line(self, line: Line) -> None:
+        port = self._opened()
+        try:
+            port.reconfigure_port(
+                baudrate=line.baud, byte_size=line.bits, parity=line.parity, stopbits=line.stop
+            )
+        except Exception as cause:
+            raise self._lost(cause) from cause
+
+    def _opened(self) -> "serialx.BaseSerial":
+        if self._port is None:
+            raise self._lost("it is closed")
+        return self._port
+
+    def _lost(self, cause: object) -> PortError:
+        self.close()
+        return PortError(f"lost {self.name}: {cause}", "Check the cable and the USB adapter.")
+
+
+def _cannot_open(name: str, cause: Exception) -> PortError:
+    number = cause.args[0] if cause.args else None
+    windows_denied = os.name == "nt" and number in (errno.EACCES, 5)
+    if number == errno.EBUSY or windows_denied:
+        why = f"it is in use by {_holders(name) or 'another program'}"
+        hint = "Close that program, or share the reader through `cardwire serve`."
+    elif number in (errno.ENOENT, errno.ENODEV, errno.ENXIO):
+        why = "there is no such port"
+        hint = "Check that the adapter is plugged in; `cardwire detect` lists the ports."
+    elif number in (errno.EACCES, errno.EPERM):
+        why = "permission denied"
+        hint = "Join the group that owns the port (dialout or uucp on Linux) and log in again."
+    elif number in (errno.ENOTTY, errno.EISDIR):
+        why, hint = "it is not a serial port", "`cardwire detect` lists the ports."
+    else:
+        why, hint = str(cause), "Check the port's name and the adapter."
+    return PortError(f"cannot open {name}: {why}", hint)
+
+
+def _holders(name: str) -> str:
+    """The processes that hold a lock on the port, where the system tells."""
+    holders = []
+    if not hasattr(os, "major"):
+        return ""
+    with contextlib.suppress(OSError):
+        status = Path(name).stat()
+        identity = f"{os.major(status.st_dev):02x}:{os.minor(status.st_dev):02x}:{status.st_ino}"
+        for lock in map(str.split, Path("/proc/locks").read_text().splitlines()):
+            if identity in lock:
+                process = lock[lock.index(identity) - 1]
+                program = Path(f"/proc/{process}/comm").read_text().strip()
+                holders.append(f"{program} (process {process})")
+    return " and ".join(holders)

@@ -1,0 +1,72 @@
+"""`socket://HOST:PORT`: a serial server that passes bytes through at a rate of its own."""
+
+import select
+import socket
+
+from cardwire.errors import PortError, UsageError
+from cardwire.link.base import Line, Link
+
+_PATIENCE = 3.0
+
+
+def split_address(address: str) -> tuple[str, int]:
+    host, _, port = address.rpartition(":")
+    if not host or not (port.isascii() and port.isdigit() and len(port) < 6) or int(port) > 65535:
+        raise UsageError(f"{address!r} is not HOST:PORT", "Write it like 127.0.0.1:4001.")
+    return host.strip("[]"), int(port)
+
+
+class TcpLink(Link):
+    def __init__(self, url: str) -> None:
+        super().__init__(url)
+        self._address = split_address(url.partition("://")[2].rstrip("/"))
+        self._socket: socket.socket | None = None
+
+    @property
+    def is_open(self) -> bool:
+        return self._socket is not None
+
+    def open(self, line: Line) -> None:
+        try:
+            self._socket = socket.create_connection(self._address, timeout=_PATIENCE)
+            self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        except (OSError, UnicodeError) as cause:
+            raise PortError(
+                f"cannot connect to {self.name}: {getattr(cause, 'strerror', None) or cause}",
+                "Check the address, and that the serial server or `cardwire sim` is running.",
+            ) from cause
+
+    def close(self) -> None:
+        if self._socket:
+            self._socket.close()
+        self._socket = None
+
+    def write(self, data: bytes) -> None:
+        try:
+            self._connection().sendall(data)
+        except OSError as cause:
+            raise self._lost(cause.strerror or str(cause)) from cause
+
+    def read(self, timeout: float) -> bytes:
+        connection = self._connection()
+        try:
+            if not select.select([connection], [], [], max(timeout, 0))[0]:
+                return b""
+            data = connection.recv(4096)
+        except OSError as cause:
+            raise self._lost(cause.strerror or str(cause)) from cause
+        if not data:
+            raise self._lost("the other side closed it")
+        return data
+
+    def _connection(self) -> socket.socket:
+        if self._socket is None:
+            raise self._lost("it is closed")
+        return self._socket
+
+    def _lost(self, why: str) -> PortError:
+        self.close()
+        return PortError(
+            f"lost the connection to {self.name}: {why}",
+            "Check that the server is running and that no other program is connected to it.",
+        )

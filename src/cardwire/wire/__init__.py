@@ -1,0 +1,1 @@
+"""What the protocols have in common: command tables, fields, traces and the DLE frame."""

@@ -1,0 +1,98 @@
+"""Requests and replies in words, with keys masked."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+from cardwire.card.access import ACCESS_BITS, KEY_B
+from cardwire.card.geometry import BLOCK_SIZE, is_trailer
+from cardwire.card.hextext import spaced_hex, to_hex
+from cardwire.wire.fields import Blocks, Secret
+from cardwire.wire.table import Arguments, Command, Layout, Values
+
+MASK = "**"
+
+
+@dataclass(frozen=True, slots=True)
+class TraceEvent:
+    """One message. `wire` is left empty where it would give a key away."""
+
+    direction: Literal[">", "<"]  # to the reader, from the reader
+    code: int | None
+    name: str
+    fields: dict[str, str] = field(default_factory=dict)
+    note: str = ""
+    wire: bytes = b""
+
+    def __str__(self) -> str:
+        words = [self.direction, "--" if self.code is None else f"{self.code:02X}", self.name]
+        words += [f"{name}={text}" for name, text in self.fields.items()]
+        if self.note:
+            words.append(f"({self.note})")
+        if self.wire:
+            words.append(f" [{spaced_hex(self.wire)}]")
+        return " ".join(words)
+
+
+Tracer = Callable[[TraceEvent], object]
+
+
+def request_event(
+    command: Command, arguments: Arguments, wire: bytes = b"", *, reveal: bool = False
+) -> TraceEvent:
+    event = TraceEvent(">", command.code, command.name, wire=wire)
+    return _with_fields(event, command, arguments, command.request, arguments, reveal)
+
+
+def reply_event(
+    command: Command,
+    arguments: Arguments | None,
+    values: Arguments,
+    wire: bytes = b"",
+    *,
+    reveal: bool = False,
+) -> TraceEvent:
+    """Without the request's `arguments`, whatever might be a key is masked."""
+    event = TraceEvent("<", command.code, command.name, note="" if values else "ok", wire=wire)
+    return _with_fields(event, command, arguments, command.reply, values, reveal)
+
+
+def failure_event(command: Command, note: str, wire: bytes = b"") -> TraceEvent:
+    return TraceEvent("<", command.code, command.name, note=note, wire=wire)
+
+
+def _with_fields(
+    event: TraceEvent,
+    command: Command,
+    arguments: Arguments | None,
+    layout: Layout,
+    values: Arguments,
+    reveal: bool,
+) -> TraceEvent:
+    request = None if arguments is None else command.request.named(arguments)
+    for (name, codec, *_), value in zip(layout.fields, values, strict=True):
+        text = codec.show(value)
+        if reveal:
+            pass
+        elif isinstance(codec, Secret) or (name == "data" and _is_secret(command, request)):
+            text = MASK * (len(value) if isinstance(value, bytes) else 1)
+        elif isinstance(codec, Blocks):
+            text = _mask_trailers(value, None if request is None else command.first_block(request))
+        event.fields[name] = text
+    masked = any(MASK in text for text in event.fields.values())
+    return replace(event, wire=b"") if masked else event
+
+
+def _is_secret(command: Command, request: Values | None) -> bool:
+    return command.secret is not None and (request is None or command.secret(request))
+
+
+def _mask_trailers(data: bytes, first: int | None) -> str:
+    text = ""
+    for index, start in enumerate(range(0, len(data), BLOCK_SIZE)):
+        block = data[start : start + BLOCK_SIZE]
+        if len(block) == BLOCK_SIZE and (first is None or is_trailer(first + index)):
+            text += MASK * 6 + to_hex(block[ACCESS_BITS.start : KEY_B.start]) + MASK * 6
+        else:
+            text += to_hex(block)
+    return text
