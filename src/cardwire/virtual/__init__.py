@@ -1,0 +1,1 @@
+"""Virtual cards, the antenna field, the base of every firmware, faults, and serving."""

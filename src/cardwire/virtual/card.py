@@ -1,0 +1,117 @@
+"""What every virtual card does: the states of ISO 14443-3."""
+
+from collections.abc import Callable
+from enum import Enum, auto
+from typing import NoReturn
+
+from cardwire.card.image import CardImage
+from cardwire.card.keys import Key
+from cardwire.card.types import CardType, activation
+
+
+class Silence(Exception):
+    """No card answered: there is none, or it refused."""
+
+
+class State(Enum):
+    IDLE = auto()
+    READY = auto()
+    ACTIVE = auto()
+    HALT = auto()
+
+
+class VirtualCard:
+    """A card that can be selected, and refuses whatever its subclass does not add.
+
+    `ignores_first_request` is the quirk of real cards: a request that finds one still selected
+    only sends it back to rest.
+    """
+
+    def __init__(
+        self, card_type: CardType, uid: bytes, atqa: bytes = b"", sak: int | None = None
+    ) -> None:
+        usual_atqa, usual_sak = activation(card_type, len(uid))
+        self.type = card_type
+        self.uid = uid
+        self.atqa = atqa or usual_atqa
+        self.sak = usual_sak if sak is None else sak
+        self.ignores_first_request = False
+        self.state = State.IDLE
+        self._rest = State.IDLE
+
+    def __repr__(self) -> str:
+        return f"<virtual {self.type} {self.uid.hex().upper()}>"
+
+    def power_off(self) -> None:
+        self._rest = State.IDLE
+        self.fall_silent()
+
+    def fall_silent(self) -> None:
+        """Go back to where the last request found the card."""
+        self.state = self._rest
+        self._end_session()
+
+    def request(self, wake: bool) -> bool:
+        """REQA, or with `wake` WUPA. Whether the card answers."""
+        busy = self.state in (State.READY, State.ACTIVE)
+        if self.state is State.HALT and not wake:
+            return False
+        if busy and self.ignores_first_request:
+            self.fall_silent()
+            return False
+        self._end_session()
+        self.state = State.READY
+        return True
+
+    def halt(self) -> None:
+        self._rest = State.HALT
+        self.fall_silent()
+
+    def refuse(self) -> NoReturn:
+        self.fall_silent()
+        raise Silence
+
+    def _end_session(self) -> None:
+        """Forget whatever lasts only while the card is selected."""
+
+    def authenticate(self, block: int, key: Key, uid: bytes, shanghai: bool) -> None:
+        self.refuse()
+
+    def read(self, block: int) -> bytes:
+        self.refuse()
+
+    def write(self, block: int, data: bytes) -> None:
+        self.refuse()
+
+    def increment(self, block: int, amount: int) -> None:
+        self.refuse()
+
+    def decrement(self, block: int, amount: int) -> None:
+        self.refuse()
+
+    def restore(self, block: int) -> None:
+        self.refuse()
+
+    def transfer(self, block: int) -> None:
+        self.refuse()
+
+    def activate(self) -> bytes:
+        """Enter ISO 14443-4 and give the ATS."""
+        self.refuse()
+
+    def transmit(self, apdu: bytes) -> bytes:
+        self.refuse()
+
+
+class MemoryCard(VirtualCard):
+    """A card whose memory is `image`. `on_change` is called after each write."""
+
+    def __init__(self, image: CardImage) -> None:
+        super().__init__(image.type, image.uid)
+        self.image = image
+        self.on_change: Callable[[], object] | None = None
+
+    def _known(self, block: int) -> bytes:
+        """A block's bytes. One that the image does not know stays unknown: the card refuses."""
+        data = self.image.get(block) if block < len(self.image) else None
+        return self.refuse() if data is None else data

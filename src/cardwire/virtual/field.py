@@ -1,0 +1,185 @@
+"""One antenna: the cards on it, and the air interface that a firmware works with."""
+
+from collections.abc import Callable
+from enum import Enum, auto
+
+from cardwire.card.keys import Key
+from cardwire.card.types import CardType
+from cardwire.card.value import ValueBlock
+from cardwire.virtual.card import MemoryCard, Silence, State, VirtualCard
+from cardwire.virtual.smartcard import VirtualCpuCardB
+
+# Typical times of a card, in seconds.
+SELECT_TIME = 0.0025
+AUTHENTICATE_TIME = 0.002
+READ_TIME = 0.0025
+WRITE_TIME = 0.0055
+VALUE_TIME = 0.0025
+TRANSFER_TIME = 0.0045
+
+
+class Collision(Silence):
+    """Several cards answered where only one may."""
+
+
+class CardLeft(Silence):
+    """The card left in the middle of an operation."""
+
+
+class NotAValue(Silence):
+    """A block was read, but it is not a value block."""
+
+
+class Pull(Enum):
+    """When, around a write, a card leaves. It never acknowledges the write."""
+
+    BEFORE = auto()
+    DURING = auto()
+    AFTER = auto()
+
+
+class Pace:
+    """A firmware's own time. Work moves it on only if the timing is `real`."""
+
+    def __init__(self, real: bool = False) -> None:
+        self.real = real
+        self.now = 0.0
+
+    def spend(self, seconds: float) -> None:
+        if self.real:
+            self.now += seconds
+
+
+class Field:
+    """Operations go to the selected card, and raise `Silence` if it does not answer."""
+
+    def __init__(self, pace: Pace) -> None:
+        self.cards: list[VirtualCard] = []
+        self.powered = True
+        self.selected: VirtualCard | None = None
+        self.before_write: Callable[[Field, VirtualCard], Pull | None] = lambda field, card: None
+        self._pace = pace
+
+    def place(self, card: VirtualCard) -> None:
+        card.power_off()
+        if card not in self.cards:
+            self.cards.append(card)
+
+    def remove(self, card: VirtualCard) -> None:
+        card.power_off()
+        self.cards.remove(card)
+
+    def switch(self, on: bool) -> None:
+        self.powered = on
+        if not on:
+            for card in self.cards:
+                card.power_off()
+
+    def request(self, wake: bool) -> bytes:
+        """REQA or WUPA. The ATQA is that of the card that anticollision will find."""
+        for card in self.cards:
+            if self.powered and card.type is not CardType.CPU_B:
+                card.request(wake)
+        return self.anticollision().atqa
+
+    def anticollision(self, *, alone: bool = False) -> VirtualCard:
+        ready = [card for card in self.cards if card.state is State.READY]
+        if not ready:
+            raise Silence
+        if alone and len(ready) > 1:
+            raise Collision
+        return max(ready, key=lambda card: card.uid)
+
+    def select(self, uid: bytes) -> VirtualCard:
+        self._pace.spend(SELECT_TIME)
+        self.selected = None
+        for card in self.cards:
+            if card.state is State.READY and card.uid == uid and self.selected is None:
+                card.state, self.selected = State.ACTIVE, card
+            elif card.state in (State.READY, State.ACTIVE):
+                card.fall_silent()
+        return self.active()
+
+    def search(self, wake: bool, *, alone: bool = False) -> VirtualCard:
+        """Request, anticollision and select in one."""
+        self.request(wake)
+        return self.select(self.anticollision(alone=alone).uid)
+
+    def search_b(self, wake: bool, afi: int = 0) -> VirtualCpuCardB:
+        """REQB or WUPB, then ATTRIB: the card is ready for APDUs."""
+        for card in self.cards if self.powered else ():
+            if isinstance(card, VirtualCpuCardB) and afi in (0, card.afi) and card.request(wake):
+                self.select(card.uid).activate()
+                return card
+        raise Silence
+
+    def active(self) -> VirtualCard:
+        card = self.selected
+        if card is None or card.state is not State.ACTIVE or card not in self.cards:
+            raise Silence
+        return card
+
+    def halt(self) -> None:
+        self.active().halt()
+
+    def authenticate(self, block: int, key: Key, *, shanghai: bool = False) -> None:
+        self._pace.spend(AUTHENTICATE_TIME)
+        card = self.active()
+        card.authenticate(block, key, card.uid[-4:], shanghai)
+
+    def read(self, block: int) -> bytes:
+        self._pace.spend(READ_TIME)
+        return self.active().read(block)
+
+    def read_value(self, block: int) -> ValueBlock:
+        value = ValueBlock.decode(self.read(block))
+        if value is None:
+            raise NotAValue
+        return value
+
+    def write(self, block: int, data: bytes) -> None:
+        self._pace.spend(WRITE_TIME)
+        self._store(block, lambda card: card.write(block, data))
+
+    def increment(self, block: int, amount: int) -> None:
+        self._pace.spend(VALUE_TIME)
+        self.active().increment(block, amount)
+
+    def decrement(self, block: int, amount: int) -> None:
+        self._pace.spend(VALUE_TIME)
+        self.active().decrement(block, amount)
+
+    def restore(self, block: int) -> None:
+        self._pace.spend(VALUE_TIME)
+        self.active().restore(block)
+
+    def transfer(self, block: int) -> None:
+        self._pace.spend(TRANSFER_TIME)
+        self._store(block, lambda card: card.transfer(block))
+
+    def activate(self) -> bytes:
+        self._pace.spend(SELECT_TIME)
+        return self.active().activate()
+
+    def transmit(self, apdu: bytes) -> bytes:
+        self._pace.spend(READ_TIME)
+        return self.active().transmit(apdu)
+
+    def _store(self, block: int, write: Callable[[VirtualCard], None]) -> None:
+        card = self.active()
+        pull = self.before_write(self, card)
+        try:
+            if pull is not Pull.BEFORE:
+                write(card)
+                if isinstance(card, MemoryCard):
+                    if pull is Pull.DURING:
+                        # The block was erased and only its first half written.
+                        half = card.type.block_size // 2
+                        card.image.set(block, bytes(half), slice(half, None))
+                    if card.on_change:
+                        card.on_change()
+        finally:
+            if pull:
+                self.remove(card)
+        if pull:
+            raise CardLeft
