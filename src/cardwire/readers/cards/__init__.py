@@ -1,0 +1,1 @@
+"""Card objects: they select, authenticate and recover by themselves, on any driver."""

@@ -1,0 +1,119 @@
+"""What all cards have in common."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import NoReturn, TypeVar
+
+from cardwire.card.hextext import to_hex
+from cardwire.card.types import CardType, Identity
+from cardwire.errors import CardGone, Refused, Unsupported, UsageError
+from cardwire.readers.driver import Abilities, Driver
+from cardwire.readers.session import ATTEMPTS
+
+ResultT = TypeVar("ResultT")
+
+
+class Card:
+    """One card on one antenna. Nothing done through it ever reaches another card.
+
+    It stays usable when the card is taken away and brought back.
+    """
+
+    def __init__(self, driver: Driver, identity: Identity) -> None:
+        self._driver = driver
+        self.identity = identity
+
+    def __repr__(self) -> str:
+        return f"<Card {self.type} {to_hex(self.uid)}>"
+
+    @property
+    def uid(self) -> bytes:
+        return self.identity.uid
+
+    @property
+    def type(self) -> CardType:
+        return self.identity.type
+
+    @property
+    def channel(self) -> int:
+        return self.identity.channel
+
+    @property
+    def abilities(self) -> Abilities:
+        """What the reader under this card can do."""
+        return self._driver.abilities
+
+    def exclusive(self) -> AbstractContextManager[object]:
+        """Keep other threads off the reader for several operations in a row."""
+        return self._driver.session.lock
+
+    def is_present(self) -> bool:
+        with self.exclusive():
+            return self._driver.select(self.identity)
+
+    def read(self, block: int, count: int = 1) -> bytes:
+        """Read `count` blocks or pages."""
+        self._lacks("blocks to read")
+
+    def write(self, block: int, data: bytes) -> None:
+        """Write one or more whole blocks or pages of plain data."""
+        self._lacks("blocks to write")
+
+    def read_value(self, block: int) -> int:
+        self._lacks("purse")
+
+    def write_value(self, block: int, value: int) -> None:
+        """Make a block a value block."""
+        self._lacks("purse")
+
+    def increment(self, block: int, amount: int) -> int:
+        """Add to a value once, or raise, and give the new value."""
+        self._lacks("purse that can be incremented")
+
+    def decrement(self, block: int, amount: int) -> int:
+        """Take from a value once, or raise, and give the new value."""
+        self._lacks("purse")
+
+    def transmit(self, apdu: bytes) -> bytes:
+        self._lacks("APDUs")
+
+    def _lacks(self, what: str) -> NoReturn:
+        raise Unsupported(f"a {self.type.label} has no {what}")
+
+    def _count_blocks(self, data: bytes) -> int:
+        size, unit = self.type.block_size, self.type.unit
+        if not isinstance(data, bytes | bytearray | memoryview):
+            raise UsageError(f"data must be bytes, not {type(data).__name__}")
+        if not data or len(data) % size:
+            raise UsageError(
+                f"cannot write {len(data)} bytes: a {unit} of a {self.type.label} has {size}",
+                f"Give one or more whole {unit}s.",
+            )
+        return len(data) // size
+
+    def _select(self, doing: str) -> None:
+        driver = self._driver
+        if not driver.is_selected(self.identity) and not driver.select(self.identity):
+            raise CardGone(
+                f"cannot {doing}: card {to_hex(self.uid)} is no longer on the reader",
+                "Put the same card back and try again.",
+            )
+
+    def _try(self, doing: str, action: Callable[[], ResultT], tries: int = 1) -> ResultT:
+        """Run an action on this card. A refusal counts only if the line was sound meanwhile."""
+        session, disturbed = self._driver.session, 0
+        while True:
+            self._select(doing)
+            mark = session.disturbances
+            try:
+                return action()
+            except Refused:
+                self._driver.selected = None
+                if session.disturbances != mark and disturbed < ATTEMPTS:
+                    disturbed += 1
+                elif (tries := tries - 1) == 0:
+                    raise
+
+
+def span(unit: str, blocks: range) -> str:
+    return f"{unit} {blocks[0]}" if len(blocks) == 1 else f"{unit}s {blocks[0]}-{blocks[-1]}"

@@ -1,0 +1,111 @@
+"""Ultralight and NTAG."""
+
+import contextlib
+from dataclasses import replace
+from functools import partial
+
+from cardwire.card import pages
+from cardwire.card.image import check_range
+from cardwire.card.pages import PAGE_SIZE
+from cardwire.card.types import CardType, Memory
+from cardwire.errors import AccessDenied, Protected, Refused
+from cardwire.readers.cards.base import Card
+
+_PAGES_A_READ = 4
+_BY_SIZE = sorted(
+    (kind for kind in CardType if kind.memory is Memory.PAGES),
+    key=lambda kind: len(pages.readable_pages(kind)),
+)
+# The size in an NDEF capability container, for pages that are out of reach or behind a password.
+_BY_CONTAINER = {0x12: CardType.NTAG213, 0x3E: CardType.NTAG215, 0x6D: CardType.NTAG216}
+
+
+class UltralightCard(Card):
+    def read(self, block: int, count: int = 1) -> bytes:
+        """Read pages of four bytes."""
+        wanted = check_range(self.type, block, count)
+        last_start = self.abilities.last_page or 0
+        if wanted[-1] >= last_start + _PAGES_A_READ:
+            self._driver.unsupported(f"read pages above {last_start + _PAGES_A_READ - 1}")
+        if wanted[-1] not in pages.readable_pages(self.type):
+            raise AccessDenied(f"page {wanted[-1]} holds the card's key, which cannot be read")
+        data = b""
+        with self.exclusive():
+            for page in wanted[::_PAGES_A_READ]:
+                start = min(page, last_start)
+                data += self._read_four(start)[(page - start) * PAGE_SIZE :]
+        return data[: count * PAGE_SIZE]
+
+    def write(self, block: int, data: bytes) -> None:
+        wanted = self.check_writable(block, self._count_blocks(data))
+        with self.exclusive():
+            for index, page in enumerate(wanted):
+                self.write_any_page(page, bytes(data[index * PAGE_SIZE : (index + 1) * PAGE_SIZE]))
+
+    def check_writable(self, block: int, count: int = 1) -> range:
+        """Raise unless these are plain data pages that this reader can write."""
+        wanted, plain = check_range(self.type, block, count), pages.data_pages(self.type)
+        for page in wanted:
+            if role := pages.page_role(self.type, page):
+                raise Protected(
+                    f"page {page} holds {role}", f"Keep to pages {plain[0]} to {plain[-1]}."
+                )
+        if wanted[-1] > (self.abilities.last_page or 0):
+            self._driver.unsupported(f"write pages above {self.abilities.last_page}")
+        return wanted
+
+    def write_any_page(self, page: int, data: bytes) -> None:
+        """Write any page. The caller has made sure that it is wanted."""
+        doing = f"write page {page}"
+        try:
+            self._try(doing, partial(self._driver.write_page, self.identity, page, data, None), 2)
+        except Refused as refusal:
+            self._select(doing)
+            raise AccessDenied(
+                f"cannot {doing}: the card refused",
+                "The page is locked for good, or behind a password.",
+                code=refusal.code,
+            ) from None
+
+    def _read_four(self, page: int) -> bytes:
+        doing = f"read page {page}"
+        try:
+            return self._try(doing, partial(self._driver.read_pages, self.identity, page, None), 2)
+        except Refused as refusal:
+            self._select(doing)
+            raise AccessDenied(
+                f"cannot {doing}: the card refused",
+                "The page may be behind a password, which these readers cannot send.",
+                code=refusal.code,
+            ) from None
+
+    def measure(self) -> None:
+        """Find the card's size. These readers cannot ask for its version, so see where it ends."""
+        found, limit = CardType.ULTRALIGHT, self.abilities.last_page
+        if limit is None:
+            return
+        for kind in _BY_SIZE[1:]:
+            last = pages.readable_pages(kind)[-1]
+            if last > limit:
+                found = self._by_container(found, larger_than=0)
+                break
+            if not self._reads(last):
+                found = self._by_container(found, larger_than=CardType.ULTRALIGHT_C.blocks)
+                break
+            found = kind
+        self.identity = replace(self.identity, type=found)
+
+    def _by_container(self, found: CardType, larger_than: int) -> CardType:
+        with contextlib.suppress(AccessDenied):
+            magic, _, size, _ = self.read(pages.OTP_PAGE)
+            stated = _BY_CONTAINER.get(size, found) if magic == 0xE1 else found
+            if stated.blocks > max(found.blocks, larger_than):
+                return stated
+        return found
+
+    def _reads(self, page: int) -> bool:
+        try:
+            self._read_four(page)
+        except AccessDenied:
+            return False
+        return True

@@ -1,0 +1,187 @@
+"""Card primitives on the M104DPCS."""
+
+import contextlib
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from cardwire.card.geometry import BLOCK_SIZE, sector_of, trailer_of
+from cardwire.card.keys import Key
+from cardwire.card.types import DESFIRE_ATQA, CardType, Identity, recognise
+from cardwire.errors import CardGone, Refused, UsageError, WrongKey
+from cardwire.readers.driver import Abilities, Driver
+from cardwire.readers.m104 import protocol
+from cardwire.readers.m104.session import M104Session
+from cardwire.readers.session import ATTEMPTS
+from cardwire.wire.options import Options
+
+_LONG_UID = 0xC0  # bits of the ATQA's first byte
+_FOUR_K = 0x02
+
+
+class M104Driver(Driver):
+    title = "M104DPCS"
+    abilities = Abilities(apdu_limit=protocol.MAX_DATA, sam_slots=protocol.SAM_SLOTS)
+    session: M104Session
+
+    def __init__(self, session: M104Session, options: Options) -> None:
+        super().__init__(session)
+        self._send = protocol.TABLE.bind(session.call)
+        self._activated = False
+        self.forget()
+
+    def forget(self) -> None:
+        super().forget()
+        self._antenna_on = False
+        self._opened: tuple[int, Key] | None = None
+        self._sam_setting: int | None = None
+        self._sam_settings: dict[int, int] = {}
+
+    def info(self) -> dict[str, Any]:
+        self._send.set_mode()  # it has no command to describe itself, but it should be there
+        return {"address": self.session.address}
+
+    def search(self, channel: int, wake: bool) -> Identity | None:
+        self._opened = None
+        if self._activated:
+            self.reset_field(channel)
+        elif not self._antenna_on:
+            self._switch_on()
+        for _ in range(ATTEMPTS):
+            try:
+                atqa = self._request(wake)
+            except Refused:
+                return None
+            with contextlib.suppress(Refused):  # the card is moving, or an exchange was repeated
+                return self._select(atqa)
+        return None
+
+    def refine(self, card: Identity) -> Identity:
+        """With no SAK to go by, try what only one of the look-alikes can do."""
+        if card.type is CardType.ULTRALIGHT and not self._succeeds(
+            card, lambda: self._send.read(0)
+        ):
+            card = replace(card, type=CardType.CLASSIC_1K, size_is_guess=True)
+            if self._succeeds(card, lambda: self.activate(card)):
+                return replace(card, type=CardType.CPU_A, size_is_guess=False)
+        if card.type is CardType.CPU_A and not self._succeeds(card, lambda: self.activate(card)):
+            return replace(card, type=CardType.CLASSIC_4K)
+        return card
+
+    def halt(self, card: Identity) -> bool:
+        with contextlib.suppress(Refused):
+            self._send.halt()
+        return True
+
+    def reset_field(self, channel: int) -> None:
+        self._antenna_on = self._activated = False
+        self._send.set_antenna(False)
+        self._switch_on()
+
+    def read_blocks(self, card: Identity, blocks: range, key: Key) -> bytes:
+        self._open(blocks[0], key)
+        return b"".join(map(self._send.read, blocks))
+
+    def write_blocks(self, card: Identity, first: int, data: bytes, key: Key) -> None:
+        self._open(first, key)
+        for start in range(0, len(data), BLOCK_SIZE):
+            self._send.write(first + start // BLOCK_SIZE, data[start : start + BLOCK_SIZE])
+
+    def check_key(self, card: Identity, sector: int, key: Key) -> None:
+        self._open(trailer_of(sector), key)
+
+    def increment(self, card: Identity, block: int, amount: int, key: Key) -> None:
+        self._open(block, key)
+        self._send.increment(block, amount)
+
+    def decrement(self, card: Identity, block: int, amount: int, key: Key) -> None:
+        self._open(block, key)
+        self._send.decrement(block, amount)
+
+    def copy_value(self, card: Identity, source: int, target: int, key: Key) -> None:
+        self._open(source, key)
+        self._send.restore(source)
+        self._send.transfer(target)
+
+    def read_pages(self, card: Identity, first: int, key: Key | None) -> bytes:
+        return super().read_pages(card, first, key) if key else self._send.read(first)
+
+    def write_page(self, card: Identity, page: int, data: bytes, key: Key | None) -> None:
+        return (
+            super().write_page(card, page, data, key) if key else self._send.write_page(page, data)
+        )
+
+    def activate(self, card: Identity) -> bytes:
+        # The command searches by itself. A real card that is still selected ignores it once.
+        try:
+            serial, ats = self._send.reset_cpu(False)
+        except Refused:
+            serial, ats = self._send.reset_cpu(True)
+        self._activated = True
+        if serial not in (card.uid[:4], card.uid[-4:], b"\x88" + card.uid[:3]):
+            self.selected = None
+            raise CardGone("another card answered the reset", "Lay only one card on the antenna.")
+        return ats
+
+    def transmit(self, card: Identity, apdu: bytes) -> bytes:
+        return self._send.transmit(apdu)
+
+    def reset_sam(self, slot: int, baud: int) -> bytes:
+        if baud not in protocol.SAM_RATES:
+            raise UsageError(f"the M104DPCS resets a SAM at 9600 or 38400 baud, not {baud}")
+        self._sam_settings[slot] = slot << 4 | protocol.SAM_RATES.index(baud)
+        self._sam_setting = None
+        self._choose_sam(slot)
+        return self._send.reset_sam()
+
+    def transmit_sam(self, slot: int, apdu: bytes) -> bytes:
+        self._choose_sam(slot)
+        return self._send.transmit_sam(bytes([slot]) + apdu if slot else apdu)
+
+    def _choose_sam(self, slot: int) -> None:
+        setting = self._sam_settings.get(slot, slot << 4)
+        if setting != self._sam_setting:
+            self._send.set_sam_rate(setting)
+            self._sam_setting = setting
+
+    def _switch_on(self) -> None:
+        self._send.set_antenna(True)
+        self._antenna_on = True
+
+    def _request(self, wake: bool) -> bytes:
+        try:
+            return self._send.request(wake)
+        except Refused:
+            return self._send.request(wake)  # a card that was still selected ignored the first
+
+    def _select(self, atqa: bytes) -> Identity:
+        four_k = bool(atqa[0] & _FOUR_K)
+        if atqa[0] & _LONG_UID:
+            sak = 0x20 if atqa == DESFIRE_ATQA else 0x18 if four_k else 0x00
+            return Identity(self._send.select_long(), recognise(atqa, sak), atqa=atqa)
+        uid = self._send.anticollision()
+        capacity = self._send.select(uid)
+        sak = 0x18 if capacity == protocol.CAPACITY_4K and four_k else capacity
+        return Identity(uid, recognise(atqa, sak), atqa=atqa)
+
+    def _succeeds(self, card: Identity, action: Callable[[], object]) -> bool:
+        """Whether the card takes an action. Twice, so that one mishap does not mistype it."""
+        for _ in range(2):
+            if not self.is_selected(card) and not self.select(card):
+                raise CardGone("the card left while it was being identified")
+            try:
+                action()
+            except Refused:
+                self.selected = None
+            else:
+                return True
+        return False
+
+    def _open(self, block: int, key: Key) -> None:
+        if self._opened != (sector_of(block), key):
+            self._opened = None
+            try:
+                self._send.authenticate(key.slot, block, key.secret)
+            except Refused as refusal:
+                raise WrongKey("the card refused the key", code=refusal.code) from None
+            self._opened = sector_of(block), key

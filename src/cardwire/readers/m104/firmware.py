@@ -1,0 +1,184 @@
+"""A virtual line of M104DPCS modules. Each module's antenna is one channel."""
+
+import contextlib
+from collections.abc import Iterator
+
+from cardwire.card.keys import Key, KeySlot
+from cardwire.card.types import CardType
+from cardwire.card.value import ValueBlock
+from cardwire.link.base import Line
+from cardwire.readers.m104 import protocol
+from cardwire.readers.m104.protocol import BROADCAST, FAILED, STANDALONE, CpuReset, Reply, Request
+from cardwire.virtual.card import Silence
+from cardwire.virtual.field import Field
+from cardwire.virtual.firmware import Failure, Firmware
+from cardwire.wire.dle import DleFramer
+from cardwire.wire.fields import Malformed
+from cardwire.wire.options import Options
+from cardwire.wire.table import Command
+
+
+class M104Firmware(Firmware):
+    """The option `modules` lists the addresses on the line; `address` is short for one."""
+
+    table = protocol.TABLE
+    power_on_line = protocol.POWER_ON_LINE
+    sam_slots = protocol.SAM_SLOTS
+
+    def __init__(self, options: Options) -> None:
+        address = options.number("address", STANDALONE, STANDALONE, BROADCAST) % BROADCAST
+        addresses = options.numbers("modules", STANDALONE, BROADCAST - 1) or [address]
+        super().__init__(channels=len(addresses))
+        self.modules = {
+            address: Module(self, field)
+            for address, field in zip(addresses, self.fields.values(), strict=True)
+        }
+        self._framer = DleFramer()
+        self.power_on()
+
+    def power_on(self) -> None:
+        super().power_on()
+        self.next_line = self.line
+        for module in self.modules.values():
+            module.power_on()
+
+    def identify(self, data: bytes) -> Command | None:
+        codes = [body[3] for body in DleFramer().feed(data) if len(body) > 3]
+        return self.table.by_code.get(codes[0]) if codes else None
+
+    def _drop_partial_frame(self) -> None:
+        self._framer.reset()
+
+    def _receive(self, data: bytes, now: float) -> None:
+        for body in self._framer.feed(data):
+            try:
+                request = Request.decode(
+                    body, check_length=False
+                )  # hosts in the field get it wrong
+            except Malformed as cause:
+                self._note(f"ignored: {cause}")
+                continue
+            for address, module in self.modules.items():
+                if request.address in (address, STANDALONE, BROADCAST):
+                    self._send(
+                        Reply(address, request.code, *self._answer(module, request)).encode()
+                    )
+            self.line = self.next_line
+
+    def _answer(self, module: "Module", request: Request) -> tuple[int, bytes]:
+        command = self.table.by_code.get(request.code)
+        if command is None:
+            self._note("unknown command", request.code)
+            return protocol.UNKNOWN_COMMAND, b""
+        status, data = self._run(
+            command, request.data, lambda _: FAILED, handlers=module, exact=False
+        )
+        return status or protocol.OK, data
+
+
+class Module(protocol.Commands):
+    def __init__(self, line: M104Firmware, field: Field) -> None:
+        self._firmware = line
+        self._field = field
+
+    def power_on(self) -> None:
+        self.led = False
+        self._sam_slot, self._sam_baud = 0, protocol.SAM_RATES[0]
+
+    def set_mode(self, mode: str = "A") -> None:
+        """Type A is all that the module has."""
+
+    def request(self, wake: bool = True) -> bytes:
+        with _or_no_card():
+            return self._field.request(wake)
+
+    def select_long(self) -> bytes:
+        return self._field.select(self._uid_of_length(7)).uid
+
+    def write_page(self, page: int, data: bytes) -> None:
+        self._field.write(page, data)
+
+    def anticollision(self, length: int = 4) -> bytes:
+        return self._uid_of_length(length)
+
+    def select(self, uid: bytes) -> int:
+        card = self._field.select(uid)
+        return protocol.CAPACITY_4K if card.type is CardType.CLASSIC_4K else card.sak
+
+    def authenticate(self, slot: KeySlot, block: int, key: bytes) -> None:
+        self._field.authenticate(block, Key(key, slot))
+
+    def read(self, block: int) -> bytes:
+        return self._field.read(block)
+
+    def write(self, block: int, data: bytes) -> None:
+        self._field.write(block, data)
+
+    def write_value(self, block: int, value: int) -> None:
+        self._field.write(block, ValueBlock(value, block).encode())
+
+    def read_value(self, block: int) -> int:
+        return self._field.read_value(block).value
+
+    def increment(self, block: int, amount: int) -> None:
+        self._field.increment(block, amount)
+        self._field.transfer(block)
+
+    def decrement(self, block: int, amount: int) -> None:
+        self._field.decrement(block, amount)
+        self._field.transfer(block)
+
+    def restore(self, block: int) -> None:
+        self._field.restore(block)
+
+    def transfer(self, block: int) -> None:
+        self._field.transfer(block)
+
+    def halt(self) -> None:
+        self._field.halt()
+
+    def reset_cpu(self, wake: bool = True) -> CpuReset:
+        with _or_no_card():
+            card = self._field.search(wake)
+        return CpuReset(card.uid[:4], self._field.activate())
+
+    def transmit(self, apdu: bytes) -> bytes:
+        return self._field.transmit(apdu)
+
+    def set_sam_rate(self, setting: int = 0) -> None:
+        slot, rate = divmod(setting, 16)
+        if rate >= len(protocol.SAM_RATES):
+            raise Failure(FAILED)
+        self._sam_slot, self._sam_baud = slot, protocol.SAM_RATES[rate]
+
+    def reset_sam(self) -> bytes:
+        return self._firmware.sam(self._sam_slot).reset(self._sam_baud)
+
+    def transmit_sam(self, apdu: bytes) -> bytes:
+        slot, apdu = (apdu[0], apdu[1:]) if self._sam_slot else (0, apdu)
+        return self._firmware.sam(slot).transmit(apdu)
+
+    def set_baud(self, baud: int) -> None:
+        if len(self._firmware.modules) > 1 and baud != self._firmware.line.baud:
+            raise Failure(FAILED)  # it would cut itself off from the line that it shares
+        self._firmware.next_line = Line(baud)
+
+    def set_antenna(self, on: bool) -> None:
+        self._field.switch(on)
+
+    def set_led(self, on: bool) -> None:
+        self.led = on
+
+    def _uid_of_length(self, length: int) -> bytes:
+        uid = self._field.anticollision().uid
+        if len(uid) != length:
+            raise Failure(FAILED)
+        return uid
+
+
+@contextlib.contextmanager
+def _or_no_card() -> Iterator[None]:
+    try:
+        yield
+    except Silence:
+        raise Failure(protocol.NO_CARD) from None

@@ -1,0 +1,86 @@
+"""The host's end of the M104DPCS's line."""
+
+import copy
+from collections.abc import Sequence
+
+from cardwire.errors import Refused, Unsupported, UsageError
+from cardwire.link.base import Line, Link
+from cardwire.readers.m104 import protocol
+from cardwire.readers.m104.protocol import BROADCAST, STANDALONE, TABLE, Reply, Request
+from cardwire.readers.session import Lost, Session
+from cardwire.wire import dle
+from cardwire.wire.fields import Malformed
+from cardwire.wire.options import Options
+from cardwire.wire.table import Arguments, Command
+from cardwire.wire.trace import Tracer
+
+_SET_BAUD = TABLE["set_baud"]
+_PROBES = ((TABLE["set_mode"], ("A",)), (TABLE["set_antenna"], (True,)))
+
+
+class M104Session(Session):
+    table = TABLE
+    power_on_line = protocol.POWER_ON_LINE
+    rates = tuple(protocol.RATES)
+
+    def __init__(self, link: Link, options: Options, tracer: Tracer | None = None) -> None:
+        super().__init__(link, options, tracer)
+        self.address = options.number("address", STANDALONE, STANDALONE, BROADCAST)
+        self._owns_link = True
+        if self.address != STANDALONE:
+            if options.text("baud") not in (None, "keep", str(self.line.baud)):
+                raise UsageError("modules that share a line cannot change their baud rate")
+            self.keep_rate()
+
+    def at(self, address: int) -> "M104Session":
+        """A session with another module, on the same link and under the same lock."""
+        if self.address == STANDALONE:
+            raise UsageError(
+                "this reader was opened as the only module on its line",
+                "Open it with its address, as in ?address=1.",
+            )
+        neighbour = copy.copy(self)
+        neighbour.address, neighbour._owns_link, neighbour._in_step = address, False, False
+        return neighbour
+
+    def close(self) -> None:
+        if self._owns_link:
+            super().close()
+
+    def _probes(self) -> Sequence[tuple[Command, Arguments]]:
+        return _PROBES
+
+    def _request_rate(self, baud: int) -> tuple[Command, Arguments]:
+        return _SET_BAUD, (baud,)
+
+    def _follow(self, command: Command, arguments: Arguments) -> None:
+        if command is _SET_BAUD:
+            self._set_line(Line(*arguments))
+
+    def _exchange(self, command: Command, payload: bytes, patience: float) -> bytes:
+        self._send(Request(self.address, command.code, payload).encode())
+        framer = dle.DleFramer()
+        for data in self._receive(patience):
+            for body in framer.feed(data):
+                try:
+                    reply = Reply.decode(body)
+                except Malformed:
+                    continue
+                from_ours = self.address in (STANDALONE, BROADCAST, reply.address)
+                if reply.code == command.code and from_ours:
+                    if self.tracer:
+                        self._heard = dle.wrap(body)
+                    return _fields_of(command, reply)
+        raise Lost("no reply")
+
+
+def _fields_of(command: Command, reply: Reply) -> bytes:
+    if reply.status == protocol.OK:
+        return reply.data
+    if reply.status == protocol.UNKNOWN_COMMAND:
+        raise Unsupported(
+            f"the module does not know {command.name} ({command.code:02X})",
+            "Some firmware that is sold as M104 has another command set than the M104DPCS.",
+        )
+    why = "no card answered" if reply.status == protocol.NO_CARD else "the module reports a failure"
+    raise Refused(f"{command.name} failed: {why} (status {reply.status:02X})", code=reply.status)

@@ -1,0 +1,188 @@
+"""The reader that programs hold, whatever its family."""
+
+import math
+from collections.abc import Iterator
+from contextlib import AbstractContextManager
+from dataclasses import asdict
+from types import TracebackType
+from typing import Any, ClassVar, Self
+
+from cardwire.card.keys import Key, KeyRing
+from cardwire.card.types import Identity
+from cardwire.card.value import checked_number
+from cardwire.errors import CardGone, NoCard, Unsupported, UsageError
+from cardwire.readers.cards.base import Card
+from cardwire.readers.cards.cpu import Sam
+from cardwire.readers.cards.factory import card_for, exact_identity
+from cardwire.readers.driver import Abilities, Driver, Progress
+from cardwire.readers.watch import POLL_INTERVAL, Tap, Watcher
+from cardwire.virtual.link import VirtualLink
+from cardwire.virtual.reader import VirtualReader
+from cardwire.wire.options import Options
+from cardwire.wire.table import Arguments, Command
+
+
+class Reader:
+    """An open reader, safe to share between threads. `cardwire.open` makes one.
+
+    `channels` are the antennas that are searched, `keys` the keys that cards try, and `commands`
+    the family's own commands as methods. Those go to the reader unguarded.
+    """
+
+    family: ClassVar[str]
+    commands: Any
+
+    def __init__(self, driver: Driver, options: Options, keys: KeyRing) -> None:
+        self._driver = driver
+        self._session = driver.session
+        self.keys = keys
+        self.channels = _channels(options, driver.abilities.channels)
+        self.commands = self._session.table.bind(self._send_own)
+        self._recent_keys: list[Key] = []
+        self._last_seen: dict[int, tuple[Identity, Identity]] = {}
+
+    def __repr__(self) -> str:
+        return f"<Reader {self.name}>"
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: object, traceback: TracebackType | None
+    ) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._session.close()
+
+    @property
+    def name(self) -> str:
+        return f"{self.family}:{self._session.link.name}"
+
+    @property
+    def abilities(self) -> Abilities:
+        return self._driver.abilities
+
+    @property
+    def virtual(self) -> VirtualReader:
+        """The virtual reader behind a `sim` port, to place cards on."""
+        link = self._session.link
+        if not isinstance(link, VirtualLink):
+            raise Unsupported(f"{self.name} is not a virtual reader in this process")
+        return link.virtual
+
+    def exclusive(self) -> AbstractContextManager[object]:
+        """Keep other threads off the reader for several operations in a row."""
+        return self._session.lock
+
+    def info(self) -> dict[str, Any]:
+        """The reader's model, what it says about itself and what it can do, fit for JSON."""
+        with self.exclusive():
+            details, session = self._driver.info(), self._session
+            return {
+                "reader": self.name,
+                "family": self.family,
+                "model": self._driver.title,
+                "baud": session.line.baud if session.link.adjustable else None,
+                **details,
+                "abilities": asdict(self.abilities) | {"sam_slots": list(self.abilities.sam_slots)},
+            }
+
+    def scan(self, channel: int | None = None) -> Card | None:
+        """The card that is there now, or None."""
+        for number in self._chosen(channel):
+            with self.exclusive():
+                if card := self._card(number, self._driver.select_any(number)):
+                    return card
+        return None
+
+    def scan_all(self, channel: int | None = None) -> list[Card]:
+        """Every card that is there now, also several on one antenna where the reader can."""
+        cards: list[Card | None] = []
+        for number in self._chosen(channel):
+            with self.exclusive():
+                found = {card.uid: card for card in self._driver.each_card(number)}
+                self._driver.selected = None
+                cards += [self._card(number, identity) for identity in found.values()]
+        return [card for card in cards if card]
+
+    def wait(self, timeout: float | None = None, channel: int | None = None) -> Card:
+        """The card that is there or comes next. Raises `NoCard` after `timeout` seconds."""
+        deadline = self._deadline(timeout)
+        while (card := self.scan(channel)) is None:
+            if not self._pause(self._chosen(channel), deadline, empty=True):
+                within = f" within {timeout:g} s" if timeout else ""
+                raise NoCard(f"no card on {self.name}{within}", "Lay a card on the antenna.")
+        return card
+
+    def watch(self, timeout: float | None = None, channel: int | None = None) -> Iterator[Tap]:
+        """Each arrival and departure, once, for `timeout` seconds or for ever."""
+        deadline, channels = self._deadline(timeout), self._chosen(channel)
+        watcher = Watcher(self.scan, channels)
+        while True:
+            yield from filter(None, map(watcher.poll, channels))
+            if not self._pause(channels, deadline, empty=not watcher.present):
+                return
+
+    def sam(self, slot: int | None = None, baud: int = 9600) -> Sam:
+        """The SAM in a slot, by default the first. `baud` is the rate at which it resets."""
+        slots = self.abilities.sam_slots
+        if not slots:
+            self._driver.unsupported("talk to SAMs")
+        slot = slots[0] if slot is None else slot
+        return Sam(self._driver, checked_number(slot, "the SAM slot", slots[0], slots[-1]), baud)
+
+    def load_firmware(self, image: bytes, progress: Progress | None = None) -> None:
+        """Replace the reader's firmware. It must keep its power until this returns."""
+        if not image:
+            raise UsageError("the firmware image is empty")
+        with self.exclusive():
+            self._driver.forget()
+            self._driver.load_firmware(image, progress or (lambda done, total: None))
+
+    def _send_own(self, command: Command, arguments: Arguments) -> Any:
+        session = self._session
+        with self.exclusive():
+            self._driver.forget()
+            result = session.call(command, arguments)
+            if session.sets_rate(command, arguments):
+                session.keep_rate()
+            return result
+
+    def _card(self, channel: int, found: Identity | None) -> Card | None:
+        """Working out a type can take several exchanges, so it is done once a visit."""
+        seen = self._last_seen.pop(channel, None)
+        if found is None:
+            return None
+        try:
+            if seen is None or seen[0] != found:
+                seen = found, exact_identity(self._driver, found, self.keys)
+        except CardGone:
+            return None
+        self._last_seen[channel] = seen
+        return card_for(self._driver, seen[1], self.keys, self._recent_keys)
+
+    def _chosen(self, channel: int | None) -> tuple[int, ...]:
+        if channel is None:
+            return self.channels
+        return (checked_number(channel, "the channel", 1, self.abilities.channels),)
+
+    def _deadline(self, timeout: float | None) -> float:
+        if timeout is not None and not timeout >= 0:
+            raise UsageError(f"the timeout must be 0 seconds or more, not {timeout}")
+        return math.inf if timeout is None else self._session.clock.now() + timeout
+
+    def _pause(self, channels: tuple[int, ...], deadline: float, *, empty: bool) -> bool:
+        """Wait until the next search. False once the time is up."""
+        remaining = deadline - self._session.clock.now()
+        if remaining <= 0:
+            return False
+        if not (empty and len(channels) == 1 and self._driver.await_card(channels[0], remaining)):
+            self._session.clock.idle(min(POLL_INTERVAL, remaining))
+        return True
+
+
+def _channels(options: Options, count: int) -> tuple[int, ...]:
+    if options.text("channel") == "all":
+        return tuple(range(1, count + 1))
+    return tuple(options.numbers("channel", 1, count)) or (1,)

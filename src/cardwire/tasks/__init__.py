@@ -1,0 +1,1 @@
+"""Jobs on any card, whichever reader it lies on."""

@@ -1,0 +1,15 @@
+import pytest
+from hypothesis import settings
+
+pytest.register_assert_rewrite("tests.card_suite", "tests.recovery_suite", "tests.support")
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _apart_from_the_user(monkeypatch, tmp_path_factory):
+    """No test may reach a real reader or the user's own journal."""
+    for name in ("CARDWIRE_READER", "CARDWIRE_JOURNAL", "CARDWIRE_TOKEN"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path_factory.getbasetemp() / "data"))

@@ -1,0 +1,10 @@
+from tests.card_suite import CardSuite
+from tests.recovery_suite import RecoverySuite
+
+
+class TestCards(CardSuite):
+    family = "rfid2"
+
+
+class TestRecovery(RecoverySuite):
+    family = "rfid2"
