@@ -1,0 +1,3 @@
+from cardwire.cli import main
+
+main()

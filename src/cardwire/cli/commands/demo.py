@@ -1,0 +1,53 @@
+from collections.abc import Iterator
+
+import cardwire
+from cardwire.card.hextext import to_hex
+from cardwire.cli.run import Run, plain_command
+from cardwire.readers.registry import family_names
+
+
+@plain_command
+def demo(run: Run) -> None:
+    """Take a short tour on virtual readers. It needs no hardware and writes no file."""
+    tour = {
+        "The same program on each family of reader": _one_api,
+        "What one read is on the wire of an M104DPCS": _on_the_wire,
+        "Mistakes are refused, with the reason": _guards,
+    }
+    told = {title: list(chapter()) for title, chapter in tour.items()}
+    lines = []
+    for title, chapter_lines in told.items():
+        lines += [f"== {title}", *(f"   {line}" for line in chapter_lines), ""]
+    run.report(told, [*lines, "Next: cardwire scan -r m104:sim, or cardwire --help"])
+
+
+def _one_api() -> Iterator[str]:
+    for family in family_names():
+        with cardwire.open(f"{family}:sim") as reader:
+            card = reader.wait(timeout=1)
+            card.write(12, b"sixteen bytes..!")
+            yield f"{family:8} card {to_hex(card.uid)} ({card.type}), block 12 is {card.read(12)!r}"
+
+
+def _on_the_wire() -> Iterator[str]:
+    events: list[object] = []
+    with cardwire.open("m104:sim", trace=events.append) as reader:
+        card = reader.wait(timeout=1)
+        events.clear()
+        card.read(0)
+        yield from map(str, events)
+
+
+def _guards() -> Iterator[str]:
+    with cardwire.open("rfid2:sim") as reader:
+        card = reader.wait(timeout=1)
+        try:
+            card.write(7, bytes(16))
+        except cardwire.Protected as error:
+            yield error.message
+        reader.virtual.remove()
+        reader.virtual.place("classic1k:1A2B3C4D")
+        try:
+            card.read(4)
+        except cardwire.CardGone as error:
+            yield error.message

@@ -1,0 +1,30 @@
+from typing import Annotated
+
+import typer
+
+from cardwire.card.hextext import parse_int, to_hex
+from cardwire.cli.run import Run, reader_command
+
+
+@reader_command
+def read(
+    run: Run,
+    block: Annotated[str, typer.Argument(metavar="N", help="The first block or page.")],
+    count: Annotated[int, typer.Option(min=1, help="How many.")] = 1,
+) -> None:
+    """Read blocks, or the pages of an Ultralight or NTAG."""
+    first = parse_int(block, "the block")
+    with run.card() as card:
+        data, size = card.read(first, count), card.type.block_size
+    blocks = {first + index: data[index * size : (index + 1) * size] for index in range(count)}
+    run.report(
+        {
+            "uid": to_hex(card.uid),
+            "blocks": {number: to_hex(content) for number, content in blocks.items()},
+        },
+        (f"{number:3}  {to_hex(content)}  {_text(content)}" for number, content in blocks.items()),
+    )
+
+
+def _text(data: bytes) -> str:
+    return "".join(chr(byte) if 0x20 <= byte < 0x7F else "." for byte in data)

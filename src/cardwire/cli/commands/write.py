@@ -1,0 +1,26 @@
+from typing import Annotated
+
+import typer
+
+from cardwire.card.hextext import parse_hex, parse_int, to_hex
+from cardwire.cli.run import Run, reader_command
+from cardwire.readers.cards.base import span
+
+
+@reader_command
+def write(
+    run: Run,
+    block: Annotated[str, typer.Argument(metavar="N", help="The first block or page.")],
+    data: Annotated[list[str], typer.Argument(metavar="HEX...", help="Whole blocks or pages.")],
+) -> None:
+    """Write data blocks or pages. It refuses block 0, trailers, and lock and OTP pages."""
+    first, content = parse_int(block, "the block"), parse_hex(" ".join(data))
+    with run.card() as card:
+        card.write(first, content)
+    size = card.type.block_size
+    blocks = range(first, first + len(content) // size)
+    written = {n: to_hex(content[i * size : (i + 1) * size]) for i, n in enumerate(blocks)}
+    run.report(
+        {"uid": to_hex(card.uid), "blocks": written},
+        f"wrote {span(card.type.unit, blocks)} of card {to_hex(card.uid)}",
+    )

@@ -1,0 +1,176 @@
+"""The options that every command takes, and what a command does with them."""
+
+import contextlib
+import functools
+import inspect
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Concatenate
+
+import typer
+
+from cardwire import connect
+from cardwire.card.hextext import parse_hex, printable, to_hex
+from cardwire.card.keys import KeyRing
+from cardwire.cli.output import note
+from cardwire.errors import Error, FileError, UsageError
+from cardwire.readers.cards.base import Card
+from cardwire.readers.reader import Reader
+
+
+@dataclass
+class Run:
+    reader_string: str | None
+    as_json: bool
+    trace: bool
+    key: list[str] | None
+    key_files: list[Path] | None
+    wait: float
+    yes: bool
+
+    def keys(self) -> KeyRing | None:
+        """The keys that were given, if any."""
+        if not self.key and not self.key_files:
+            return None
+        ring = KeyRing(parse_hex(text, "the key", secret=True) for text in self.key or ())
+        if self.key_files:
+            from cardwire.files import load_keys
+
+            for path in self.key_files:
+                ring |= load_keys(path)
+        return ring
+
+    def named_reader(self) -> str:
+        if not self.reader_string:
+            raise UsageError(
+                "no reader is named",
+                "Give one with -r, such as -r m104:/dev/ttyUSB0 or -r m104:sim, "
+                "or set CARDWIRE_READER.",
+            )
+        return self.reader_string
+
+    def reader(self) -> Reader:
+        tracer = note if self.trace else None
+        return connect.open(self.named_reader(), keys=self.keys(), trace=tracer)
+
+    @contextlib.contextmanager
+    def card(self) -> Iterator[Card]:
+        with self.reader() as reader:
+            yield reader.wait(self.wait)
+
+    def report(self, data: object, text: str | Iterable[str]) -> None:
+        """The result: `data` with --json, otherwise lines of `text`."""
+        if self.as_json:
+            print(json.dumps(data), flush=True)
+        else:
+            for line in [text] if isinstance(text, str) else text:
+                print(printable(line))
+            sys.stdout.flush()
+
+    def confirm(self, risk: str) -> None:
+        """Go on only with the user's consent. `risk` is a statement without its final stop."""
+        if self.yes:
+            return
+        if not (sys.stdin and sys.stdin.isatty()):
+            raise UsageError(risk, "Nothing was done. Give --yes to go ahead.")
+        if not typer.confirm(f"{printable(risk)}. Go ahead?", err=True):
+            raise Error("nothing was done")
+
+    def may_overwrite(self, path: Path) -> bool:
+        """Ask if the file exists. Whether one is to be replaced."""
+        try:
+            exists = path.exists()
+        except OSError as cause:
+            raise FileError(f"cannot write {path}: {cause.strerror}") from None
+        if exists:
+            self.confirm(f"{path} exists and would be overwritten")
+        return exists
+
+
+def _common_options(hidden: bool) -> list[inspect.Parameter]:
+    def option(name: str, kind: object, default: object, *flags: str, **more: Any) -> Any:
+        annotation = Annotated[kind, typer.Option(*flags, **more)]  # type: ignore[valid-type]
+        keyword = inspect.Parameter.KEYWORD_ONLY
+        return inspect.Parameter(name, keyword, default=default, annotation=annotation)
+
+    on_reader = functools.partial(option, hidden=hidden)
+    return [
+        on_reader(
+            "reader_string",
+            str | None,
+            None,
+            "--reader",
+            "-r",
+            envvar="CARDWIRE_READER",
+            metavar="FAMILY:PORT",
+            help="The reader, such as m104:/dev/ttyUSB0 or m104:sim.",
+        ),
+        on_reader(
+            "key",
+            list[str] | None,
+            None,
+            "--key",
+            metavar="HEX",
+            help="A key to try as A and B, in place of the default ones. Repeatable.",
+        ),
+        on_reader(
+            "key_files",
+            list[Path] | None,
+            None,
+            "--keys",
+            metavar="FILE",
+            help="A key file or dump.",
+        ),
+        on_reader("wait", float, 0.0, "--wait", metavar="SECONDS", help="Wait for a card."),
+        on_reader("trace", bool, False, "--trace", help="Show each exchange, keys masked."),
+        option("as_json", bool, False, "--json", help="Give the result as JSON."),
+        option("yes", bool, False, "--yes", "-y", help="Answer every question with yes."),
+    ]
+
+
+def _with_options(
+    function: Callable[Concatenate[Run, ...], None], hidden: bool
+) -> Callable[..., None]:
+    common = _common_options(hidden)
+
+    @functools.wraps(function)
+    def entry(**given: Any) -> None:
+        function(Run(**{option.name: given.pop(option.name) for option in common}), **given)
+
+    parameters = [*list(inspect.signature(function).parameters.values())[1:], *common]
+    entry.__dict__["__signature__"] = inspect.Signature(parameters)
+    entry.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return entry
+
+
+def reader_command(function: Callable[Concatenate[Run, ...], None]) -> Callable[..., None]:
+    """Give a command the common options, which it receives as its first argument."""
+    return _with_options(function, hidden=False)
+
+
+def plain_command(function: Callable[Concatenate[Run, ...], None]) -> Callable[..., None]:
+    """The same for a command that needs no reader: its help leaves those options out."""
+    return _with_options(function, hidden=True)
+
+
+def new_group(summary: str) -> typer.Typer:
+    return typer.Typer(
+        help=summary,
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+
+
+def card_json(card: Card) -> dict[str, object]:
+    return {"uid": to_hex(card.uid), "type": card.type, "channel": card.channel}
+
+
+def card_text(card: Card) -> str:
+    channel = f"  channel {card.channel}" if card.abilities.channels > 1 else ""
+    return f"{to_hex(card.uid)}  {card.type}  {card.type.label}{channel}"
