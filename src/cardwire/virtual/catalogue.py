@@ -12,12 +12,15 @@ from cardwire.card.types import CardType, Memory
 from cardwire.errors import FileError, UsageError
 from cardwire.virtual.card import MemoryCard, VirtualCard
 from cardwire.virtual.classic import VirtualClassic
+from cardwire.virtual.desfire import DESFIRE_ATS, Desfire
+from cardwire.virtual.iso7816 import FileCard, ndef_application
 from cardwire.virtual.light import VirtualFudan, VirtualLight
 from cardwire.virtual.smartcard import VirtualCpuCard, VirtualCpuCardB
 from cardwire.virtual.ultralight import VirtualUltralight
 
 CardSource = VirtualCard | CardImage | str | os.PathLike[str]
 
+_TAG_ATS = bytes.fromhex("05 78 80 70 02")
 _FROM_IMAGE: dict[CardType, Callable[[CardImage], MemoryCard]] = {
     **{kind: VirtualClassic for kind in CardType if kind.memory is Memory.SECTORS},
     **{kind: VirtualUltralight for kind in CardType if kind.memory is Memory.PAGES},
@@ -34,6 +37,14 @@ def _shanghai(uid: bytes) -> MemoryCard:
     return VirtualClassic(blank_image(CardType.CLASSIC_1K, uid), shanghai=True)
 
 
+def _type4(uid: bytes) -> VirtualCard:
+    return VirtualCpuCard(uid, FileCard(applications=[ndef_application()], seed=uid), ats=_TAG_ATS)
+
+
+def _desfire(uid: bytes) -> VirtualCard:
+    return VirtualCpuCard(uid, Desfire(uid), ats=DESFIRE_ATS, card_type=CardType.DESFIRE)
+
+
 # Each name with the lengths of UID that it can have, the usual one first, and its maker.
 _BY_NAME: dict[str, tuple[tuple[int, ...], Callable[[bytes], VirtualCard]]] = {
     **{
@@ -46,9 +57,16 @@ _BY_NAME: dict[str, tuple[tuple[int, ...], Callable[[bytes], VirtualCard]]] = {
     "fm11rf08sh": ((4,), _shanghai),
     "cpu-a": ((4, 7), VirtualCpuCard),
     "cpu-b": ((4,), VirtualCpuCardB),
+    "type4": ((7, 4), _type4),
+    "desfire": ((7,), _desfire),
 }
 NAMES = tuple(_BY_NAME)
-_MANUAL_UIDS = {"classic1k": "420BC208", "ultralight": "04DBCF51E32580", "cpu-a": "16611B82"}
+_MANUAL_UIDS = {
+    "classic1k": "420BC208",
+    "ultralight": "04DBCF51E32580",
+    "cpu-a": "16611B82",
+    "desfire": "042A5D7ACE2280",
+}
 
 
 def make_card(

@@ -1,34 +1,16 @@
 """Virtual cards that take APDUs: CPU cards of type A and B, and SAMs."""
 
-import random
-from collections.abc import Callable
-
 from cardwire.card.types import CardType
 from cardwire.virtual.card import Silence, VirtualCard
-
-Handler = Callable[[bytes], bytes]
-"""Takes a command APDU and gives the response with its status word."""
+from cardwire.virtual.handlers import T0, Handler, reset_handler
+from cardwire.virtual.iso7816 import sample_card
 
 FM1208_ATS = bytes.fromhex("10 78 80 90 02 20 90 00 00 00 00 00 16 61 1B 82")
 PSAM_ATR = bytes.fromhex("3B 6D 00 00 57 44 29 46 41 86 93 05 6D B0 09 41 56")
 
 
-def challenge_handler(seed: bytes) -> Handler:
-    """A card that knows GET CHALLENGE and nothing else."""
-    numbers = random.Random(seed)
-
-    def handle(apdu: bytes) -> bytes:
-        if apdu[:2] != b"\x00\x84":
-            return b"\x6d\x00"
-        if len(apdu) != 5 or apdu[4] not in (4, 8, 16):
-            return b"\x67\x00"
-        return numbers.randbytes(apdu[4]) + b"\x90\x00"
-
-    return handle
-
-
 class VirtualCpuCard(VirtualCard):
-    """An ISO 14443-4 type A card."""
+    """An ISO 14443-4 type A card. Without a handler it has a few files and an NDEF application."""
 
     def __init__(
         self,
@@ -39,7 +21,7 @@ class VirtualCpuCard(VirtualCard):
         card_type: CardType = CardType.CPU_A,
     ) -> None:
         super().__init__(card_type, uid)
-        self.handler = handler or challenge_handler(uid)
+        self.handler = handler or sample_card(uid)
         self.ats = ats
         self._activated = False
 
@@ -53,6 +35,7 @@ class VirtualCpuCard(VirtualCard):
 
     def activate(self) -> bytes:
         self._activated = True
+        reset_handler(self.handler)
         return self.ats
 
     def transmit(self, apdu: bytes) -> bytes:
@@ -69,12 +52,15 @@ class VirtualCpuCardB(VirtualCpuCard):
 
 
 class VirtualSam:
-    """A contact card in a SAM slot. It answers a reset only at its own `baud` rate."""
+    """A contact card in a SAM slot. It answers a reset only at its own `baud` rate.
+
+    Without a handler it has a few files and behaves as a T=0 card does.
+    """
 
     def __init__(
         self, handler: Handler | None = None, *, atr: bytes = PSAM_ATR, baud: int = 9600
     ) -> None:
-        self.handler = handler or challenge_handler(atr)
+        self.handler = handler or T0(sample_card(atr))
         self.atr = atr
         self.baud = baud
         self.running_at: int | None = None
@@ -85,6 +71,7 @@ class VirtualSam:
     def reset(self, baud: int) -> bytes:
         self.running_at = baud if baud == self.baud else None
         self._require_running()
+        reset_handler(self.handler)
         return self.atr
 
     def change_rate(self, baud: int) -> None:

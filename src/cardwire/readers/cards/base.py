@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import NoReturn, TypeVar
 
+from cardwire.card.apdu import Apdu, Response
 from cardwire.card.hextext import to_hex
 from cardwire.card.types import CardType, Identity
 from cardwire.errors import CardGone, Refused, Unsupported, UsageError
@@ -74,7 +75,12 @@ class Card:
         """Take from a value once, or raise, and give the new value."""
         self._lacks("purse")
 
-    def transmit(self, apdu: bytes) -> bytes:
+    def transmit(self, apdu: Apdu | bytes, *, raw: bool = False) -> Response:
+        """Send a command to a CPU card, once, and give its response."""
+        self._lacks("APDUs")
+
+    def reset(self) -> bytes:
+        """Start a fresh session with a CPU card, and give its ATS or ATQB."""
         self._lacks("APDUs")
 
     def _lacks(self, what: str) -> NoReturn:
