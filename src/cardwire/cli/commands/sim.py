@@ -10,6 +10,7 @@ import typer
 
 from cardwire.card.hextext import parse_int
 from cardwire.cli.output import complain, note
+from cardwire.cli.own_card import load_card
 from cardwire.clock import Clock
 from cardwire.connect import build_virtual, split_channel
 from cardwire.errors import Error, Unsupported, UsageError
@@ -27,6 +28,13 @@ def sim(
         list[str] | None,
         typer.Option(
             metavar="[CHANNEL=]FILE|TYPE", help="A card to start with, or none. Default: classic1k."
+        ),
+    ] = None,
+    handler: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="[CHANNEL=]FILE.py[:NAME]",
+            help="Run this Python file, and use its handle(apdu) as a CPU card.",
         ),
     ] = None,
     tcp: Annotated[
@@ -61,13 +69,17 @@ def sim(
     """
     if tcp and (pty or link):
         raise UsageError("a virtual reader has one port", "Give either --tcp or --pty.")
-    lists = {"card": card, "sam": sam, "fault": fault, "timing": [timing]}
+    cards = card or (["none"] if handler else None)
+    lists = {"card": cards, "sam": sam, "fault": fault, "timing": [timing]}
     options = Options(
         [(name, value) for name, values in lists.items() for value in values or ()]
         + [pair.partition("=")[::2] for pair in option or ()]
     )
     virtual = build_virtual(registry.family(family.lower()), options, Clock(), save=save)
     options.refuse_unknown()
+    for channel, source in map(split_channel, handler or ()):
+        with contextlib.redirect_stdout(sys.stderr):  # the reader string must come first
+            virtual.place(load_card(source), channel)
     if not quiet:
         virtual.firmware.log = _log
     with contextlib.suppress(KeyboardInterrupt):

@@ -1,0 +1,1 @@
+"""Any reader as a PC/SC reader, through vsmartcard's vpcd. `cardwire pcsc` runs it."""

@@ -1,0 +1,127 @@
+"""A card as pcscd sees it: an ATR, a reset and answers to APDUs."""
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+
+from cardwire.card.apdu import SHORT_LE, Apdu, Response
+from cardwire.card.hextext import to_hex
+from cardwire.card.status_words import Status
+from cardwire.card.types import CardType
+from cardwire.errors import Error, UsageError
+from cardwire.pcsc import part3
+from cardwire.readers.cards.base import Card
+from cardwire.readers.cards.cpu import CpuCard, Sam, SmartCard
+
+
+class Rejected(Error):
+    """A command that the bridge answers itself, with this status word."""
+
+    def __init__(self, status: int, message: str) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class Inserted(ABC):
+    name: str
+    atr: bytes
+    in_session = False  # whether looking for the card now would undo a program's work
+    broken = False  # whether the session has ended, though no program has asked for that
+
+    @abstractmethod
+    def answer(self, apdu: bytes) -> bytes:
+        """The response, or raise an `Error`."""
+
+    def reset(self) -> None:
+        self.in_session = False
+
+    def is_present(self) -> bool:
+        return True
+
+
+class Contactless(Inserted):
+    """A card on the antenna. This one tells only its UID; subclasses add the rest."""
+
+    def __init__(self, card: Card, ats: bytes = b"") -> None:
+        self.name = f"{card.type} {to_hex(card.uid)}"
+        self._card = card
+        self._ats = ats
+        if card.type is CardType.CPU_B:
+            self.atr = part3.type_b_atr(card.identity.atqb)
+        elif isinstance(card, CpuCard):
+            self.atr = part3.type_a_atr(ats)
+        else:
+            self.atr = part3.storage_atr(card.type)
+
+    def is_present(self) -> bool:
+        return self._card.is_present()
+
+    def answer(self, apdu: bytes) -> bytes:
+        if apdu[:1] != bytes([part3.READER_CLASS]):
+            return self._for_card(apdu)
+        if len(apdu) == 6 and apdu[1] == part3.OLD_AUTHENTICATE:
+            # Its key type and key number stand where Lc belongs.
+            return self._for_reader(replace(Apdu.decode(apdu[:4]), data=apdu[4:]))
+        try:
+            command = Apdu.decode(apdu)
+        except UsageError as error:
+            raise Rejected(Status.WRONG_LENGTH, error.message) from None
+        if command.ins == part3.GET_DATA:
+            return self._get_data(command)
+        return self._for_reader(command)
+
+    def _for_card(self, apdu: bytes) -> bytes:
+        return Response.of(Status.UNKNOWN_CLASS)  # programs probe with many of these
+
+    def _for_reader(self, command: Apdu) -> Response:
+        raise Rejected(Status.NOT_SUPPORTED, f"there is no such command for {self.name}")
+
+    def _get_data(self, command: Apdu) -> Response:
+        data = {(0, 0): self._card.uid, (1, 0): self._ats}.get((command.p1, command.p2))
+        if not data:
+            return Response.of(Status.NOT_SUPPORTED)
+        if command.le is None or command.le in (SHORT_LE, len(data)):
+            return Response.of(Status.OK, data)
+        if command.le < len(data):
+            return Response.of(Status.WRONG_LE + len(data))
+        return Response.of(Status.ENDED_EARLY, data.ljust(min(command.le, SHORT_LE), b"\0"))
+
+
+class _PassThrough(Inserted):
+    """Hands APDUs on as they are. The card is reset only once an APDU needs a session."""
+
+    _smart_card: SmartCard
+
+    def _pass(self, apdu: bytes) -> bytes:
+        card = self._smart_card
+        try:
+            card.check_apdu(apdu, raw=True)
+        except UsageError as error:
+            raise Rejected(Status.WRONG_LENGTH, error.message) from None
+        try:
+            if not self.in_session:
+                card.reset()
+                self.in_session = True
+            return card.transmit(apdu, raw=True)
+        except Error as error:
+            self.broken = True
+            raise Rejected(Status.NO_DIAGNOSIS, error.message) from None
+
+
+class InsertedCpuCard(Contactless, _PassThrough):
+    def __init__(self, card: CpuCard) -> None:
+        answer = card.reset()
+        super().__init__(card, b"" if card.type is CardType.CPU_B else answer)
+        self._smart_card = card
+
+    def _for_card(self, apdu: bytes) -> bytes:
+        return self._pass(apdu)
+
+
+class InsertedSam(_PassThrough):
+    def __init__(self, sam: Sam) -> None:
+        self.name = f"the SAM in slot {sam.slot}"
+        self.atr = sam.reset()
+        self._smart_card = sam
+
+    def answer(self, apdu: bytes) -> bytes:
+        return self._pass(apdu)

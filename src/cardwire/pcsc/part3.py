@@ -1,0 +1,51 @@
+"""How PC/SC part 3 makes a contactless card look like a contact one."""
+
+from cardwire.card.atr import check_byte, explain_ats
+from cardwire.card.types import CardType
+
+READER_CLASS = 0xFF  # of commands that are for the reader, not the card
+GET_DATA = 0xCA
+LOAD_KEY = 0x82
+AUTHENTICATE = 0x86
+OLD_AUTHENTICATE = 0x88
+READ = 0xB0
+WRITE = 0xD6
+# These two are the ACR122U's own.
+CHANGE_VALUE = 0xD7
+READ_VALUE = 0xB1
+
+_STORAGE_CARD = bytes.fromhex("80 4F 0C A0 00 00 03 06 03")  # PC/SC's RID, then ISO 14443 A part 3
+_CARD_NAMES = {
+    CardType.CLASSIC_1K: 0x01,
+    CardType.CLASSIC_4K: 0x02,
+    CardType.MINI: 0x26,
+    CardType.CLASSIC_2K: 0x36,
+    CardType.ULTRALIGHT_C: 0x3A,
+    # Programs that are written for the ACR122U know all of these as an Ultralight.
+    CardType.ULTRALIGHT: 0x03,
+    CardType.ULTRALIGHT_11: 0x03,
+    CardType.ULTRALIGHT_21: 0x03,
+    CardType.NTAG203: 0x03,
+    CardType.NTAG213: 0x03,
+    CardType.NTAG215: 0x03,
+    CardType.NTAG216: 0x03,
+}
+_MOST_HISTORICAL = 15
+
+
+def storage_atr(card_type: CardType) -> bytes:
+    return _atr(_STORAGE_CARD + _CARD_NAMES.get(card_type, 0).to_bytes(2) + bytes(4))
+
+
+def type_a_atr(ats: bytes) -> bytes:
+    return _atr(explain_ats(ats).historical[:_MOST_HISTORICAL])
+
+
+def type_b_atr(atqb: bytes) -> bytes:
+    """The application data and protocol information, and a buffer length that no reader tells."""
+    return _atr(atqb[5:12] + b"\x00")
+
+
+def _atr(historical: bytes) -> bytes:
+    body = bytes([0x80 | len(historical), 0x80, 0x01]) + historical
+    return b"\x3b" + body + bytes([check_byte(body)])
