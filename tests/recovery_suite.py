@@ -77,6 +77,19 @@ class RecoverySuite(ReaderUnderTest):
                     assert card.read(block) == image.get(block)
             virtual.clock.sleep(delay)
 
+    @pytest.mark.parametrize("line", ["baud=keep", ""])
+    def test_a_repeated_reply_on_a_paced_line_is_not_taken_for_the_next(self, line):
+        image = classic(seed=3)
+        for step in range(1, 12):
+            virtual = cardwire.simulate(f"{self.family}?timing=real", image)
+            self.options = f"{type(self).options}&{line}"
+            with self.connect(virtual, None) as reader:
+                card = reader.scan()
+                card.read(4)
+                virtual.faults.add(Fault(FaultKind.REPEAT_REPLY, step))
+                for block in (5, 6, 4, 5, 6, 4):
+                    assert card.read(block) == image.get(block)
+
     def test_a_port_that_stays_away_is_a_typed_error_and_reopens_later(self, virtual, reader):
         virtual.place("classic1k")
         card = reader.scan()

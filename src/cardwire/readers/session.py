@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 from cardwire.card.hextext import parse_int
 from cardwire.errors import Error, InDoubt, NoReply, PortError, Refused, UsageError
 from cardwire.link.base import Line, Link
+from cardwire.readers.repeats import RepeatGuard
 from cardwire.wire import trace
 from cardwire.wire.fields import Malformed
 from cardwire.wire.options import Options
@@ -43,6 +44,7 @@ class Session(ABC):
     power_on_line: ClassVar[Line]
     rates: ClassVar[tuple[int, ...]] = ()  # what `_request_rate` can set
     silence_hint: ClassVar[str] = ""
+    probe_first: ClassVar[bool] = False  # other families' probes would put the reader out of step
 
     def __init__(self, link: Link, options: Options, tracer: trace.Tracer | None = None) -> None:
         self.link = link
@@ -56,8 +58,9 @@ class Session(ABC):
         self._in_step = False
         self._closed = threading.Event()
         self._probes_sent = 0
-        self._noise = 0
+        self._received = 0
         self._sent = self._heard = b""
+        self._repeats = RepeatGuard()
 
     @abstractmethod
     def _exchange(self, command: Command, payload: bytes, patience: float) -> bytes:
@@ -153,6 +156,7 @@ class Session(ABC):
     def _fall_out_of_step(self) -> None:
         self._in_step = False
         self.disturbances += 1
+        self._repeats.forget()
 
     def _attempt(
         self,
@@ -167,9 +171,18 @@ class Session(ABC):
             patience = command.time_limit(arguments) + self.timeout + min(wire_time, 3.0)
         self._sent = self._heard = b""
         self._in_step = True
+        began, counted = self.clock.now(), self._received
         try:
-            values = command.reply.unpack(self._exchange(command, payload, patience))
+            fields = self._exchange(command, payload, patience)
+            size = self._received - counted
+            too_fast = (
+                self.clock.now() - began < 0.98 * (len(self._sent) + size) * self.line.byte_time
+            )
+            if self._repeats.suspects((command, fields), size, too_fast):
+                raise Lost("the reply before came again")
+            values = command.reply.unpack(fields)
         except Refused as refusal:
+            self._repeats.forget()
             note = "refused" if refusal.code is None else f"status {refusal.code:02X}"
             self._trace(command, arguments, trace.failure_event(command, note, self._heard))
             raise
@@ -200,7 +213,7 @@ class Session(ABC):
         deadline = self.clock.now() + patience
         while (remaining := deadline - self.clock.now()) > 0:
             if data := self.link.read(remaining):
-                self._noise += len(data)
+                self._received += len(data)
                 yield data
 
     def _set_line(self, line: Line) -> None:
@@ -209,24 +222,20 @@ class Session(ABC):
             self.link.set_line(line)
 
     def _get_in_step(self) -> None:
-        for attempt in range(1, ATTEMPTS + 1):
-            self._reopen()
+        """Also waits a little for a port that went away: an adapter takes a moment to return."""
+        deadline = self.clock.now() + _REPLUG_PATIENCE
+        rate_changes = ATTEMPTS  # if the reader never confirms one, it must do as it is
+        while True:
             try:
+                if not self.link.is_open:
+                    self.link.open(self.line)
                 self._find_reader()
-                # If the reader answers probes but never a change of rate, it must do as it is.
-                if self._wanted_rate not in (None, self.line.baud) and attempt < ATTEMPTS:
+                if self._wanted_rate not in (None, self.line.baud) and rate_changes:
+                    rate_changes -= 1
                     self._change_rate()
                 return
-            except (Lost, PortError):
-                if attempt == ATTEMPTS:
-                    raise
-
-    def _reopen(self) -> None:
-        """Wait a little for a port that went away: USB adapters take a moment to come back."""
-        deadline = self.clock.now() + _REPLUG_PATIENCE
-        while not self.link.is_open:
-            try:
-                self.link.open(self.line)
+            except Lost:
+                continue
             except PortError:
                 if self.clock.now() >= deadline:
                     raise
@@ -241,13 +250,14 @@ class Session(ABC):
             rates = sorted(set(self.rates) - {usual.baud}, key=lambda baud: (baud != first, -baud))
             others = [(Line(baud), min(self.timeout, _HUNTING_TIMEOUT)) for baud in rates]
             tries = tries[:2] + others[:1] + tries[2:] + others[1:]
-        self._noise = 0
+        counted = self._received
         for line, timeout in tries:
             self._set_line(line)
             if self._answers(timeout):
                 return
         self._set_line(last)
-        heard = f"only {self._noise} bytes that make no sense" if self._noise else "nothing"
+        noise = self._received - counted
+        heard = f"only {noise} bytes that make no sense" if noise else "nothing"
         raise NoReply(
             f"no answer from the reader on {self.link.name}: {heard} came back",
             f"{self.silence_hint} Check the power, the wiring and the family; "
