@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable
-from urllib.parse import unquote
 
 from cardwire.card.keys import DEFAULT_KEYS, KeyRing
 from cardwire.clock import Clock, VirtualClock
@@ -15,7 +14,7 @@ from cardwire.virtual.catalogue import CardSource
 from cardwire.virtual.link import VirtualLink
 from cardwire.virtual.reader import VirtualReader
 from cardwire.virtual.smartcard import VirtualSam
-from cardwire.wire.options import Options
+from cardwire.wire.options import Options, parse_options
 from cardwire.wire.trace import Tracer
 
 _BLANK_CARD = "classic1k"
@@ -52,20 +51,19 @@ def family_of(reader: str) -> Family:
 
 
 def parse_reader(reader: str) -> tuple[str, str, Options]:
-    """A reader string's family, port and options."""
+    """A reader string's family, port and options. For `auto`, the port is probed."""
     place, _, query = reader.strip().partition("?")
     name, _, port = place.partition(":")
-    if not port or "/" in name or name == "socket":
+    if not port or "/" in name or port.startswith("//"):
         raise UsageError(
             f"{reader[:80]!r} is not a reader string",
             "Write FAMILY:PORT, such as m104:/dev/ttyUSB0, rfid2:COM3 or m104:sim.",
         )
+    if name.lower() == "auto":
+        from cardwire.diagnostics.detect import identify
+
+        name = identify(f"{port}?{query}" if port == "hid" else port).family
     return name.lower(), port, parse_options(query)
-
-
-def parse_options(query: str) -> Options:
-    pairs = (pair.partition("=") for pair in query.split("&") if pair)
-    return Options((name, unquote(value)) for name, _, value in pairs)
 
 
 def simulate(reader: str, *cards: CardSource, clock: Clock | None = None) -> VirtualReader:

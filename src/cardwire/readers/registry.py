@@ -29,6 +29,7 @@ class Family:
     driver: Callable[[Any, Options], Driver]  # takes an instance of `session`
     firmware: Callable[[Options], Firmware]
     ports: Mapping[str, Callable[[Options], Link]] = field(default_factory=dict)
+    hid_ids: tuple[int, int] | None = None  # the vendor and product by which `detect` knows it
 
     @property
     def name(self) -> str:

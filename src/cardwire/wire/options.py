@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from typing import TypeVar
+from urllib.parse import unquote
 
 from cardwire.card.hextext import parse_int
 from cardwire.card.value import checked_number
@@ -65,3 +66,8 @@ def parse_seconds(text: str, what: str) -> float:
     if not 0 < seconds <= 86400:
         raise UsageError(f"{what} must be a number of seconds above 0, up to a day, not {text!r}")
     return seconds
+
+
+def parse_options(query: str) -> Options:
+    pairs = (pair.partition("=") for pair in query.split("&") if pair)
+    return Options((name, unquote(value)) for name, _, value in pairs)

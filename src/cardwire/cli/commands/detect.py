@@ -1,0 +1,39 @@
+from dataclasses import asdict
+from typing import Annotated
+
+import typer
+
+from cardwire.cli.output import complain, note
+from cardwire.cli.run import Run, plain_command
+from cardwire.diagnostics import detect as search
+from cardwire.errors import PortError, Unreachable
+
+
+@plain_command
+def detect(
+    run: Run,
+    ports: Annotated[list[str] | None, typer.Argument(metavar="[PORT]...")] = None,
+    list_only: Annotated[
+        bool, typer.Option("--list", help="List the ports; send nothing.")
+    ] = False,
+) -> None:
+    """Find which reader is on a port. With no port named, it lists them all and asks first."""
+    chosen = ports or search.serial_ports() + search.hid_ports()
+    if not chosen:
+        raise PortError(
+            "this computer has no serial port and no reader on USB HID",
+            "Plug the adapter in. For USB HID, install the extra cardwire[hid].",
+        )
+    if list_only:
+        run.report([{"port": port} for port in chosen], chosen)
+        return
+    if not ports:
+        note(f"ports to probe: {', '.join(chosen)}")
+        run.confirm("the probes do no harm to a card reader, but another device may act on them")
+    found = search.detect(chosen, complain, note if run.trace else None)
+    run.report(
+        [{"reader": each.reader, **asdict(each)} for each in found],
+        (each.reader + (f"  at {each.baud} baud" if each.baud else "") for each in found),
+    )
+    if not found:
+        raise typer.Exit(Unreachable.exit_status)

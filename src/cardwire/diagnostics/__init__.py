@@ -1,0 +1,1 @@
+"""Finding a reader, explaining its bytes, and checking it against its manual."""

@@ -1,0 +1,117 @@
+"""Find out which reader is on a port, with probes that change no card and nothing stored."""
+
+import contextlib
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from urllib.parse import quote
+
+from cardwire.errors import Error, NoReply, Unsupported
+from cardwire.link.base import Line, Link
+from cardwire.link.ports import link_to
+from cardwire.readers.registry import Family, family, family_names
+from cardwire.readers.session import Lost
+from cardwire.wire.options import Options, parse_options
+from cardwire.wire.trace import Tracer
+
+_PATIENCE = 0.15
+
+
+@dataclass(frozen=True, slots=True)
+class Found:
+    """`baud` is None on a link that has no rate of its own."""
+
+    family: str
+    port: str
+    baud: int | None
+
+    @property
+    def reader(self) -> str:
+        """The reader string to use."""
+        return f"{self.family}:{self.port}"
+
+
+def serial_ports() -> list[str]:
+    import serialx  # slow to import
+
+    return sorted(port.device for port in serialx.list_serial_ports())
+
+
+def hid_ports() -> list[str]:
+    """The USB HID devices that have a reader's IDs. Empty without the `hid` extra."""
+    from cardwire.link.hid import list_devices
+
+    ports = []
+    for known in map(family, family_names()):
+        with contextlib.suppress(Error):
+            serials = list_devices(*known.hid_ids) if known.hid_ids else ()
+            ports += [f"hid?serial={quote(serial)}" if serial else "hid" for serial in serials]
+    return ports
+
+
+def detect(
+    ports: Iterable[str],
+    problem: Callable[[Error], object] = lambda error: None,
+    trace: Tracer | None = None,
+) -> list[Found]:
+    """The readers on these ports, probed side by side. `problem` hears of each port without one."""
+    found = []
+    with ThreadPoolExecutor(max_workers=16) as pool:
+        for search in [pool.submit(identify, port, trace) for port in dict.fromkeys(ports)]:
+            try:
+                found.append(search.result())
+            except Error as error:
+                problem(error)
+    return found
+
+
+def identify(port: str, trace: Tracer | None = None) -> Found:
+    """The reader on one port. Every power-on rate is tried before any other."""
+    families = sorted(map(family, family_names()), key=_probing_order)
+    name, _, query = port.partition("?")
+    if name == "sim":
+        raise Unsupported("a virtual reader in process has no family to find", "Write m104:sim.")
+    if name == "hid":
+        links = [
+            (known.ports[name](parse_options(query)), [known])
+            for known in families
+            if known.hid_ids
+        ]
+    else:
+        links = [(link_to(port), families)]
+    for link, candidates in links:
+        link.open(candidates[0].session.power_on_line)
+        with contextlib.closing(link):
+            for known, line in _tries(candidates, link):
+                if _answers(known, link, line, trace):
+                    return Found(known.name, port, line.baud if link.adjustable else None)
+    raise NoReply(
+        f"no known reader answers on {port}",
+        "Check its power, and that TX and RX are crossed and at the right voltage.",
+    )
+
+
+def _probing_order(known: Family) -> tuple[bool, int, str]:
+    session = known.session
+    return not session.probe_first, -session.power_on_line.baud, known.name
+
+
+def _tries(families: list[Family], link: Link) -> Iterator[tuple[Family, Line]]:
+    yield from ((known, known.session.power_on_line) for known in families)
+    others = [
+        (known, Line(baud))
+        for known in families
+        for baud in (known.session.rates if link.adjustable else ())
+        if baud != known.session.power_on_line.baud
+    ]
+    yield from sorted(others, key=lambda pair: (pair[1].baud != 115200, -pair[1].baud))
+
+
+def _answers(known: Family, link: Link, line: Line, trace: Tracer | None) -> bool:
+    session = known.session(link, Options({"baud": "keep"}), trace)
+    session.line = line
+    link.set_line(line)
+    try:
+        return session.is_own_family(_PATIENCE + 32 * line.byte_time)
+    except (Lost, Unsupported):
+        return False

@@ -1,0 +1,119 @@
+"""Only ptys, sockets and virtual readers that are made here are ever probed."""
+
+import contextlib
+import os
+
+import pytest
+
+import cardwire
+from cardwire.clock import Clock
+from cardwire.diagnostics import detect
+from cardwire.link.base import Line
+from cardwire.readers.registry import family, family_names
+from cardwire.virtual.link import VirtualLink
+from cardwire.virtual.serve import Server, TcpEndpoint
+from tests.support import UID, classic, cli, needs_pty
+
+RATES = [
+    (name, baud)
+    for name in family_names()
+    for baud in {*family(name).session.rates, family(name).session.power_on_line.baud}
+]
+HARMLESS = {0x3A: "m104", 0x1E: "sam9260", 0x03: "rfid8", 0x00: "rc500"}
+
+
+@pytest.fixture(autouse=True)
+def _no_real_ports(monkeypatch):
+    monkeypatch.setattr(detect, "serial_ports", list)
+    monkeypatch.setattr(detect, "hid_ports", list)
+
+
+class DeafToRates(VirtualLink):
+    """The worst case: every probe arrives intact, whatever rate it was sent at."""
+
+    def write(self, data):
+        self.virtual.host_write(data)
+
+    def read(self, timeout):
+        self.clock.sleep(timeout + 1e-9)
+        self.virtual.host_read()
+        return b""
+
+
+@contextlib.contextmanager
+def served(name, tcp=False):
+    from cardwire.virtual.pty import PtyEndpoint
+
+    virtual = cardwire.simulate(name, "classic1k", clock=Clock())
+    endpoint = TcpEndpoint(virtual) if tcp else PtyEndpoint(virtual)
+    with Server(endpoint):
+        yield endpoint.port
+
+
+@pytest.mark.parametrize(("name", "baud"), sorted(RATES))
+def test_each_family_is_found_at_each_rate_and_works_afterwards(name, baud, monkeypatch):
+    virtual = cardwire.simulate(f"{name}?timing=real", "classic1k")
+    cardwire.open(f"{name}:sim?baud={baud}", virtual=virtual)  # and crash, leaving the rate
+    assert virtual.firmware.line == Line(baud)
+    monkeypatch.setattr(detect, "link_to", lambda port: VirtualLink(virtual))
+    began = virtual.clock.now()
+    assert detect.identify("port") == detect.Found(name, "port", baud)
+    if baud == virtual.firmware.power_on_line.baud:
+        assert virtual.clock.now() - began < 2
+    assert cardwire.open(f"{name}:sim", virtual=virtual).scan().uid == UID
+
+
+@pytest.mark.parametrize("name", family_names())
+def test_no_probe_makes_any_reader_run_more_than_a_query(name, monkeypatch):
+    image, events = classic(seed=1), []
+    virtual = cardwire.simulate(name, image)
+    virtual.firmware.log = events.append
+    monkeypatch.setattr(detect, "link_to", lambda port: DeafToRates(virtual))
+    with pytest.raises(cardwire.NoReply):
+        detect.identify("port")
+    table = virtual.firmware.table.by_name
+    ran = {event.code for event in events if event.direction == ">" and event.name in table}
+    assert ran <= {code for code, owner in HARMLESS.items() if owner == name}
+    assert events
+    assert image.to_bytes() == classic(seed=1).to_bytes()
+
+
+@needs_pty
+def test_five_readers_on_ptys_and_one_silent_port():
+    master, slave = os.openpty()
+    with contextlib.ExitStack() as stack:
+        stack.callback(os.close, master)
+        stack.callback(os.close, slave)
+        ports = {name: stack.enter_context(served(name)) for name in family_names()}
+        silent = os.ttyname(slave)
+        result = cli("detect", *ports.values(), silent, "--json")
+    assert [found["reader"] for found in result.json] == [
+        f"{n}:{port}" for n, port in ports.items()
+    ]
+    assert f"no known reader answers on {silent}" in result.err
+
+
+@needs_pty
+@pytest.mark.parametrize("tcp", [False, True], ids=["pty", "tcp"])
+@pytest.mark.parametrize("name", family_names())
+def test_auto_opens_whatever_is_there(name, tcp):
+    with served(name, tcp) as port, cardwire.open(f"auto:{port}?timeout=2") as reader:
+        assert (reader.family, reader.scan().uid) == (name, UID)
+
+
+@needs_pty
+def test_with_no_port_named_it_shows_what_it_would_probe_and_asks(monkeypatch):
+    assert cli("detect").status == 4
+    with served("rfid2") as port:
+        monkeypatch.setattr(detect, "serial_ports", lambda: [port])
+        asked = cli("detect")
+        assert (asked.status, asked.out) == (2, "")
+        assert f"ports to probe: {port}" in asked.err
+        assert cli("detect", "--list").out == f"{port}\n"
+        assert cli("detect", "--yes").out == f"rfid2:{port}  at 115200 baud\n"
+
+
+def test_a_missing_port_is_named(tmp_path):
+    result = cli("detect", tmp_path / "ttyNone", "--json")
+    assert (result.status, result.json) == (4, [])
+    assert "no such port" in result.err
