@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 
-.PHONY: demo test lint format setup pins
+.PHONY: demo test lint format soak setup pins
 
 demo: $(READY)
 	$(BIN)/cardwire demo
@@ -20,6 +20,9 @@ lint: $(READY)
 format: $(READY)
 	$(BIN)/ruff check --fix .
 	$(BIN)/ruff format .
+
+soak: $(READY)
+	$(BIN)/python -m tests.wallet.soak $(ARGS)
 
 setup: $(READY)
 

@@ -11,6 +11,7 @@ from cardwire.errors import (
     Error,
     FileError,
     InDoubt,
+    InsufficientFunds,
     NoCard,
     NoReply,
     PortError,
@@ -25,6 +26,9 @@ from cardwire.readers.cards.base import Card
 from cardwire.readers.reader import Reader
 from cardwire.readers.watch import Tap
 from cardwire.tasks.dump import dump
+from cardwire.tasks.wallet.change import Change, ChangeInDoubt
+from cardwire.tasks.wallet.journal import Journal
+from cardwire.tasks.wallet.wallet import Wallet
 from cardwire.virtual.reader import VirtualReader
 
 __all__ = [
@@ -35,9 +39,13 @@ __all__ = [
     "CardGone",
     "CardImage",
     "CardType",
+    "Change",
+    "ChangeInDoubt",
     "Error",
     "FileError",
     "InDoubt",
+    "InsufficientFunds",
+    "Journal",
     "KeyRing",
     "NoCard",
     "NoReply",
@@ -50,6 +58,7 @@ __all__ = [
     "Unsupported",
     "UsageError",
     "VirtualReader",
+    "Wallet",
     "WrongKey",
     "dump",
     "open",

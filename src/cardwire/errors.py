@@ -53,6 +53,10 @@ class AccessDenied(Refused):
     """The key is right, but the card's access bits or locks forbid the operation."""
 
 
+class InsufficientFunds(Refused):
+    """The purse holds less than the debit."""
+
+
 class BadData(Error):
     """What the card holds or answered is not in the form that the operation needs."""
 

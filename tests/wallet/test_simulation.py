@@ -1,0 +1,74 @@
+import pytest
+
+from cardwire.tasks.wallet.purse import Purse
+from cardwire.virtual.faults import Fault, FaultKind
+from tests.wallet.simulation import FAMILIES, NaiveClient, Violation, World, balance_of, run
+
+# A balance of 0 takes the longer way where a reader's byte order must be settled first.
+CHANGES = {"debit": (100, 30, 70), "credit": (0, 30, 30), "init": (100, 55, 55)}
+
+
+def visit(family, kind, fault=None, crash_in=None, client=None):
+    """One change that meets one mishap, and is then repeated in peace."""
+    opening, amount, closing = CHANGES[kind]
+    world = World([family], client, balances=[opening])
+    (terminal,), (card,) = world.terminals, world.cards
+    payment = world.payment(card, kind, amount)
+    terminal.crash_in = crash_in
+    if fault:
+        terminal.virtual.faults.add(fault)
+    world.attempt(terminal, payment)
+    extent = terminal.virtual.transmissions, terminal.steps
+    terminal.virtual.faults.clear()
+    terminal.crash_in = None
+    world.clock.sleep(5)
+    if world.client.keeps_a_journal:
+        world.attempt(terminal, payment)
+        assert (payment.reported, balance_of(card)) == ("applied", closing)
+    world.close_the_books()
+    return extent
+
+
+@pytest.mark.parametrize("fault_kind", FaultKind)
+@pytest.mark.parametrize("kind", CHANGES)
+@pytest.mark.parametrize("family", FAMILIES)
+def test_every_single_fault_at_every_position(family, kind, fault_kind):
+    transmissions, _ = visit(family, kind)
+    for step in range(1, transmissions + 1):
+        fault = Fault(fault_kind, step)
+        try:
+            visit(family, kind, fault)
+        except AssertionError as error:
+            raise AssertionError(f"under {fault}") from error
+
+
+@pytest.mark.parametrize("kind", CHANGES)
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_crash_at_every_step(family, kind):
+    _, steps = visit(family, kind)
+    for step in range(1, steps + 1):
+        visit(family, kind, crash_in=step)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_seeded_storm_of_faults(seed):
+    tally = run(seed, 60)
+    assert tally["faults"] > 0
+    assert tally["applied"] > 0
+
+
+def test_a_seed_replays_exactly():
+    assert run(5, 30) == run(5, 30)
+
+
+def test_the_checker_catches_a_naive_retry():
+    with pytest.raises(Violation, match="paid twice"):
+        visit("m104", "debit", Fault.parse("lose-reply@decrement"), client=NaiveClient())
+    with pytest.raises(Violation, match="false outcome"):
+        visit("rfid2", "debit", Fault.parse("pull-after-write"), client=NaiveClient())
+
+
+def test_the_checker_catches_a_wallet_that_neglects_its_backup(monkeypatch):
+    monkeypatch.setattr(Purse, "back_up", lambda purse: None)
+    with pytest.raises(Violation, match="money appeared or vanished"):
+        [run(seed) for seed in range(30)]
