@@ -1,12 +1,15 @@
 """The layout of the two small cards whose pages lie behind a key: MIFARE Light and FM11RF005M."""
 
 from enum import IntFlag
+from typing import NamedTuple
 
 from cardwire.card.keys import KeySlot
+from cardwire.card.pages import PAGE_SIZE
 from cardwire.card.types import CardType
 
 ID_PAGES = range(2)
 
+READ_SIZE = 2 * PAGE_SIZE  # a MIFARE Light gives an even page and the next
 PURSE_PAGES = (4, 5)  # two copies
 MAX_PURSE = 0xFFFF
 # A key's six bytes, its access byte and that byte's complement fill two pages.
@@ -26,6 +29,11 @@ class LightRights(IntFlag):
     WRITE_DATA_2 = 0x20
 
 
+class Purse(NamedTuple):
+    value: int
+    page: int  # of the copy that holds it
+
+
 def key_pages(card_type: CardType) -> range:
     """The pages that hold keys, and never show them."""
     return (
@@ -40,6 +48,25 @@ def encode_purse(value: int) -> bytes:
 def decode_purse(page: bytes) -> int | None:
     value = int.from_bytes(page[:2], "little")
     return value if encode_purse(value) == page else None
+
+
+def current_purse(copies: bytes) -> Purse | None:
+    """The first sound copy in pages 4 and 5. They are written in that order, so it is the newer."""
+    for page, copy in zip(PURSE_PAGES, (copies[:PAGE_SIZE], copies[PAGE_SIZE:]), strict=True):
+        if (value := decode_purse(copy)) is not None:
+            return Purse(value, page)
+    return None
+
+
+def encode_key(secret: bytes, rights: int) -> bytes:
+    """The two pages of a MIFARE Light's key."""
+    return secret + bytes([rights, rights ^ 0xFF])
+
+
+def decode_rights(pages: bytes) -> LightRights:
+    """What a key's two pages allow: nothing if the access byte and its complement disagree."""
+    access, complement = pages[-2:]
+    return LightRights(access if access ^ complement == 0xFF else 0)
 
 
 def fudan_key(secret: bytes) -> bytes:

@@ -29,7 +29,7 @@ class VirtualLight(MemoryCard):
     @classmethod
     def blank(cls, uid: bytes) -> "VirtualLight":
         head = uid + bytes([check_byte(uid), 0x01, 0x10, 0x00])
-        keys = (FACTORY_KEY + b"\xff\x00") * 2
+        keys = light.encode_key(FACTORY_KEY, 0xFF) * 2
         memory = head + bytes(8) + light.encode_purse(0) * 2 + keys + bytes(8)
         return cls(CardImage.from_bytes(CardType.LIGHT, memory))
 
@@ -41,8 +41,7 @@ class VirtualLight(MemoryCard):
         stored = self._pair(light.LIGHT_KEY_PAGES[key.slot])
         if shanghai or uid != self.uid or stored[:KEY_SIZE] != key.secret:
             self.refuse()
-        access, complement = stored[KEY_SIZE:]
-        self._rights = access if access ^ complement == 0xFF else 0
+        self._rights, self._buffer = light.decode_rights(stored).value, None
 
     def read(self, block: int) -> bytes:
         first = block & ~1
@@ -63,7 +62,7 @@ class VirtualLight(MemoryCard):
         if self._rights is None or block not in light.PURSE_PAGES:
             self.refuse()
         value = light.decode_purse(self._known(block))
-        if value is None or amount > value:
+        if value is None or not 0 <= amount <= value:
             self.refuse()
         self._buffer = value - amount
 

@@ -2,13 +2,24 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Literal
 
 from cardwire.card import light
 from cardwire.card.image import check_range
-from cardwire.card.keys import Key
+from cardwire.card.keys import Key, KeySlot
 from cardwire.card.pages import PAGE_SIZE
 from cardwire.card.value import checked_number
-from cardwire.errors import AccessDenied, BadData, Protected, Refused, UsageError, WrongKey
+from cardwire.errors import (
+    AccessDenied,
+    BadData,
+    CardGone,
+    InDoubt,
+    Protected,
+    Refused,
+    Unreachable,
+    UsageError,
+    WrongKey,
+)
 from cardwire.readers.cards.base import ResultT
 from cardwire.readers.cards.keyed import KeyedCard
 
@@ -59,8 +70,14 @@ class FudanCard(KeyedPageCard):
 class LightCard(KeyedPageCard):
     """Its one purse is in pages 4 and 5, either of which names it."""
 
+    def rights(self, slot: KeySlot) -> light.LightRights:
+        """What the access byte of key A or B allows."""
+        if slot not in light.LIGHT_KEY_PAGES:
+            raise UsageError(f"a MIFARE Light has the keys 'A' and 'B', not {slot!r}")
+        return light.decode_rights(self.read(light.LIGHT_KEY_PAGES[slot], 2))
+
     def read_value(self, block: int) -> int:
-        return _purse_value(self._purse(block))
+        return self._purse(block).value
 
     def write_value(self, block: int, value: int) -> None:
         page = light.encode_purse(checked_number(value, "the value", 0, light.MAX_PURSE))
@@ -70,33 +87,53 @@ class LightCard(KeyedPageCard):
         checked_number(amount, "the amount", 1, light.MAX_PURSE)
         with self.exclusive():
             before = self._purse(block)
-            value = _purse_value(before) - amount
+            value = before.value - amount
             if value < 0:
-                raise UsageError(f"the purse holds {value + amount}, less than {amount}")
-            doing, look = "decrement the purse", partial(self._purse, block)
-            source = light.PURSE_PAGES[light.decode_purse(before[:PAGE_SIZE]) is None]
-            change = partial(self._driver.decrement, self.identity, source, amount)
+                raise UsageError(f"the purse holds {before.value}, less than {amount}")
+
+            def look() -> bytes:
+                """By value: a card that left in between has only one of its copies changed."""
+                return light.encode_purse(self.read_value(block))
+
+            driver, doing = self._driver, "decrement the purse"
+            order: Literal["big", "little"] = "big" if driver.value_order_swapped else "little"
+            operand = int.from_bytes(amount.to_bytes(4, order), "little")
+            change = partial(driver.decrement, self.identity, before.page, operand)
+            old, new = light.encode_purse(before.value), light.encode_purse(value)
             try:
-                self._change_once(0, doing, change, look, before, light.encode_purse(value) * 2)
+                self._change_once(0, doing, change, look, old, new)
             except Refused as refusal:
                 raise _explain(refusal, doing) from None
+            self._confirm(value)
             return value
 
-    def _purse(self, block: int) -> bytes:
-        return self.read(_purse_page(block), len(light.PURSE_PAGES))
+    def _confirm(self, value: int) -> None:
+        """Read the purse back, which guards our reading of the reader's manual."""
+        try:
+            purse = self._copies()
+        except (CardGone, Unreachable, Refused):
+            return  # the reader has confirmed the change
+        if purse is None or purse.value != value:
+            raise InDoubt(
+                f"the reader confirmed the decrement, but the purse does not hold {value}",
+                "This reader departs from its manual: run `cardwire info --check`.",
+            )
+
+    def _copies(self) -> light.Purse | None:
+        return light.current_purse(self.read(light.PURSE_PAGES[0], len(light.PURSE_PAGES)))
+
+    def _purse(self, block: int) -> light.Purse:
+        _purse_page(block)
+        purse = self._copies()
+        if purse is None:
+            raise BadData("pages 4 and 5 do not hold a purse", "Write a value first.")
+        return purse
 
 
 def _purse_page(block: int) -> int:
     if block not in light.PURSE_PAGES:
         raise UsageError(f"the purse of a MIFARE Light is in pages 4 and 5, not in page {block}")
     return light.PURSE_PAGES[0]
-
-
-def _purse_value(copies: bytes) -> int:
-    for copy in (copies[:PAGE_SIZE], copies[PAGE_SIZE:]):
-        if (value := light.decode_purse(copy)) is not None:
-            return value
-    raise BadData("pages 4 and 5 do not hold a purse", "Write a value first.")
 
 
 def _explain(refusal: Refused, doing: str) -> Refused:

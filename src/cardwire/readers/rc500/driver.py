@@ -1,0 +1,216 @@
+"""Card primitives on the RC500.
+
+They use its basic commands, which take key B and move fewer bytes than the high-level ones.
+"""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any
+
+from cardwire.card import light
+from cardwire.card.geometry import BLOCK_SIZE, is_trailer, sector_of, trailer_of
+from cardwire.card.hextext import printable
+from cardwire.card.keys import FACTORY_KEY, Key, KeySlot
+from cardwire.card.pages import PAGE_SIZE
+from cardwire.card.types import CardType, Identity
+from cardwire.errors import NoCard, Refused, WrongKey
+from cardwire.readers.driver import Abilities, Driver
+from cardwire.readers.rc500 import protocol
+from cardwire.readers.rc500.session import Rc500Session
+from cardwire.readers.session import ATTEMPTS
+from cardwire.wire.options import Options
+
+_LONG_UID = 0xC0  # bits of the ATQA's first byte
+_TYPES = {0x04: CardType.CLASSIC_1K, 0x02: CardType.CLASSIC_4K, 0x10: CardType.LIGHT}
+
+
+class Rc500Driver(Driver):
+    title = "RC500"
+    abilities = Abilities(copy_value=False, last_block=protocol.LAST_BLOCK, last_page=None)
+
+    def __init__(self, session: Rc500Session, options: Options) -> None:
+        super().__init__(session)
+        order = options.choice("value_order", "auto", "little", "big")
+        self.value_order_unsettled, self.value_order_swapped = order == "auto", order == "big"
+        self._send = protocol.TABLE.bind(session.call)
+        self._loaded = _LoadedKeys(session)
+        self._halted: list[Identity] = []
+        self.forget()
+
+    def forget(self) -> None:
+        super().forget()
+        self._opened: tuple[int, Key] | None = None
+        self._loaded.clear()
+
+    def info(self) -> dict[str, Any]:
+        return {
+            "device_number": self._send.device_number(),
+            "firmware": printable(self._send.version().decode("latin-1").strip("\0 ")),
+        }
+
+    def search(self, channel: int, wake: bool) -> Identity | None:
+        for _ in range(ATTEMPTS):
+            atqa = self._request(wake)
+            if atqa is None:
+                return None
+            if atqa[0] & _LONG_UID:  # the module gets only its first three bytes: no UID at all
+                return Identity(b"", CardType.UNKNOWN, atqa=atqa)
+            with contextlib.suppress(Refused):  # the card is moving, or an exchange was repeated
+                uid = self._send.anticollision()
+                self._send.select(uid)
+                kind = _TYPES.get(atqa[0], CardType.UNKNOWN)
+                return Identity(uid, kind, atqa=atqa, size_is_guess=kind is CardType.CLASSIC_1K)
+        return None
+
+    def select(self, card: Identity) -> bool:
+        """By its UID, with no anticollision."""
+        if not card.uid:
+            return super().select(card)
+        self.selected = None
+        self.selections += 1
+        for _ in range(ATTEMPTS):
+            if self._request(wake=True) is None:
+                break
+            with contextlib.suppress(Refused):
+                self._send.select(card.uid)
+                self.selected = card
+                return True
+        return False
+
+    def halt(self, card: Identity) -> bool:
+        with contextlib.suppress(Refused):
+            self._send.halt()
+        return bool(card.uid)
+
+    def each_card(self, channel: int) -> Iterator[Identity]:
+        """The field cannot be switched off, so cards halted last time are called by their UIDs."""
+        found: dict[bytes, Identity] = {}
+        for card in super().each_card(channel):
+            yield found.setdefault(card.uid, card)
+        first_awake = self.select_any(channel)
+        for card in [first_awake, *self._halted] if first_awake else []:
+            if card.uid and card.uid not in found and self.select(card):
+                yield found.setdefault(card.uid, card)
+        self._halted = list(found.values())
+
+    def read_blocks(self, card: Identity, blocks: range, key: Key) -> bytes:
+        with self._inside(card, blocks[0], key):
+            return b"".join(self._read(block, BLOCK_SIZE) for block in blocks)
+
+    def write_blocks(self, card: Identity, first: int, data: bytes, key: Key) -> None:
+        with self._inside(card, first, key):
+            for block, start in enumerate(range(0, len(data), BLOCK_SIZE), first):
+                if is_trailer(block):
+                    self._loaded.clear()
+                self._send.write(block, data[start : start + BLOCK_SIZE])
+
+    def check_key(self, card: Identity, sector: int, key: Key) -> None:
+        self._open(card, sector, key)
+
+    def read_value(self, card: Identity, block: int, key: Key) -> int:
+        if key.slot != "A":
+            raise Refused("the RC500 reads a purse with key A only")
+        with self._inside(card, block, key):
+            # It selects the card by itself, and the manual does not say how it leaves it.
+            self.selected = self._opened = None
+            return self._send.read_value(block, card.uid)
+
+    def increment(self, card: Identity, block: int, amount: int, key: Key) -> None:
+        with self._inside(card, block, key):
+            self._send.increment(block, amount)
+
+    def decrement(self, card: Identity, block: int, amount: int, key: Key) -> None:
+        with self._inside(card, block, key):
+            self._send.decrement(block, amount)
+
+    def read_pages(self, card: Identity, first: int, key: Key | None) -> bytes:
+        if key is None or card.type is not CardType.LIGHT:
+            return super().read_pages(card, first, key)
+        with self._inside(card, first, key):
+            return self._read(first & ~1, light.READ_SIZE)[first % 2 * PAGE_SIZE :]
+
+    def write_page(self, card: Identity, page: int, data: bytes, key: Key | None) -> None:
+        if key is None or card.type is not CardType.LIGHT:
+            super().write_page(card, page, data, key)
+            return
+        with self._inside(card, page, key):
+            if page in light.key_pages(card.type):
+                self._loaded.clear()
+            self._send.write(page, data)
+
+    def _request(self, wake: bool) -> bytes | None:
+        self._opened = None
+        for _ in range(2):  # a card that is still selected ignores the first
+            with contextlib.suppress(Refused):
+                return self._send.request(wake)
+        return None
+
+    def _read(self, block: int, size: int) -> bytes:
+        data = self._send.read(block)
+        if len(data) != size:
+            raise Refused(f"the module gave {len(data)} bytes for block {block}, not {size}")
+        return data
+
+    @contextlib.contextmanager
+    def _inside(self, card: Identity, block: int, key: Key) -> Iterator[None]:
+        """Work in a block's sector. Once it is open, status 04 no longer means a wrong key."""
+        self._open(card, 0 if card.type is CardType.LIGHT else sector_of(block), key)
+        try:
+            yield
+        except Refused as refusal:
+            self._opened = None
+            raise Refused(refusal.message, code=refusal.code) from None
+
+    def _open(self, card: Identity, sector: int, key: Key) -> None:
+        if self._opened == (sector, key):
+            return
+        self._opened = None
+        trusted = self._loaded.take(card, sector, key)
+        refusal = self._authenticate(card, sector, key, load=not trusted)
+        if refusal and (trusted or isinstance(refusal, NoCard)) and self.select(card):
+            # The module may have restarted, which loses the selection and the keys without a word.
+            refusal = self._authenticate(card, sector, key, load=True)
+        if refusal:
+            raise WrongKey("the card refused the key", code=refusal.code)
+        self._loaded.note(card, sector, key)
+        self._opened = sector, key
+
+    def _authenticate(self, card: Identity, sector: int, key: Key, *, load: bool) -> Refused | None:
+        is_light = card.type is CardType.LIGHT
+        key_block = light.LIGHT_KEY_PAGES[key.slot] if is_light else trailer_of(sector)
+        try:
+            if load and key.slot == "A":
+                self._send.load_key_a(sector, key.secret)  # a byte shorter than `load_key`
+            elif load:
+                self._send.load_key(key.slot, sector, key.secret)
+            self._send.authenticate(key.slot, sector, key_block)
+        except Refused as refusal:
+            return refusal
+        return None
+
+
+class _LoadedKeys:
+    """The keys in the module's memory that need not be loaded again.
+
+    A module that restarts holds factory keys. If another key were taken on trust, a factory card
+    would then seem to accept it, and a dump would record it. So any other key is trusted only for
+    the card that has accepted it.
+    """
+
+    def __init__(self, session: Rc500Session) -> None:
+        self._session = session
+        self._claims: dict[tuple[int, KeySlot], tuple[bytes, bytes, int]] = {}
+
+    def clear(self) -> None:
+        self._claims.clear()
+
+    def note(self, card: Identity, sector: int, key: Key) -> None:
+        self._claims[sector, key.slot] = self._claim(card, key)
+
+    def take(self, card: Identity, sector: int, key: Key) -> bool:
+        """Whether the key is there. It counts as gone until it is noted again."""
+        return self._claims.pop((sector, key.slot), None) == self._claim(card, key)
+
+    def _claim(self, card: Identity, key: Key) -> tuple[bytes, bytes, int]:
+        uid = b"" if key.secret == FACTORY_KEY else card.uid
+        return key.secret, uid, self._session.disturbances

@@ -1,0 +1,17 @@
+"""The RC500's parts, put together."""
+
+from cardwire.link.ldform_gpiod import gpio_link
+from cardwire.readers.rc500.driver import Rc500Driver
+from cardwire.readers.rc500.firmware import Rc500Firmware
+from cardwire.readers.rc500.protocol import Commands
+from cardwire.readers.rc500.session import Rc500Session
+from cardwire.readers.reader import Reader
+from cardwire.readers.registry import Family
+
+
+class Rc500(Reader):
+    family = "rc500"
+    commands: Commands
+
+
+FAMILY = Family(Rc500, Rc500Session, Rc500Driver, Rc500Firmware, ports={"ldform": gpio_link})

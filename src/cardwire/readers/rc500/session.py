@@ -1,0 +1,86 @@
+"""The host's end of the RC500's line."""
+
+from collections.abc import Sequence
+
+from cardwire.errors import PortError
+from cardwire.readers.rc500 import protocol, status
+from cardwire.readers.rc500.handshake import HELLO, Frame, HostSide, Step
+from cardwire.readers.rc500.protocol import TABLE
+from cardwire.readers.session import Lost, NotTaken, Session
+from cardwire.wire.fields import Malformed
+from cardwire.wire.table import Arguments, Command
+
+_PROBES = ((TABLE["init"], ()), (TABLE["device_number"], ()))
+_QUIET = 0.05  # after so long without a byte, the module has finished
+_SILENCES = {
+    Step.READY: "no answer to the first handshake",
+    Step.DONE: "no second handshake",
+    Step.REPLY: "no whole reply",
+}
+
+
+class Rc500Session(Session):
+    table = TABLE
+    power_on_line = protocol.POWER_ON_LINE
+    silence_hint = "An RC500 is jumpered for one of RS-232, TTL and LD-Form."
+
+    def _probes(self) -> Sequence[tuple[Command, Arguments]]:
+        return _PROBES
+
+    def _answers(self, timeout: float) -> bool:
+        """It must answer both probes: `init` has to come first, but its reply is like many."""
+        self._probes_sent = 0
+        answers = super()._answers
+        return all(answers(timeout) for _ in _PROBES)
+
+    def _exchange(self, command: Command, payload: bytes, patience: float) -> bytes:
+        host = HostSide(Frame(command.code, payload))
+        try:
+            self.link.write(bytes([HELLO]))
+            request = self._await_step(host, min(patience, self.timeout))
+        except (Lost, PortError) as cause:
+            raise NotTaken(cause.message if isinstance(cause, PortError) else str(cause)) from None
+        self._send(request)
+        self.link.write(self._await_step(host, patience))
+        self._await_step(host, patience)
+        try:
+            reply = self._checked_reply(command, host)
+        except Malformed as cause:
+            self._drain(patience)
+            raise Lost(f"a damaged reply: {cause}") from None
+        if reply.code != status.OK:
+            # A refusal that carries data is not shown: that data could be part of a key.
+            self._heard = b"" if reply.data else host.reply
+            raise status.refusal(command.name, reply.code)
+        self._heard = host.reply
+        return reply.data
+
+    def _await_step(self, host: HostSide, patience: float) -> bytes:
+        """Wait until the exchange moves on, and give what to send then."""
+        step = host.awaits
+        for data in self._receive(patience):
+            answer = host.feed(data)
+            if host.awaits is not step:
+                return answer
+        raise Lost(_SILENCES[step])
+
+    def _checked_reply(self, command: Command, host: HostSide) -> Frame:
+        """A reply has no start mark, and its XOR can still be right when it slips by a byte.
+
+        A stray 00 turns the refusal `01 00 01` into a success with one byte, and a stray 04 turns
+        the start of a new balance, `00 04`, into a refusal. So its length must be exact too.
+        """
+        reply = Frame.decode(host.reply)
+        refused = reply.code != status.OK
+        if (reply.data or not refused) and not protocol.fits(command.reply, reply.data):
+            raise Malformed(f"{len(reply.data)} bytes do not answer {command.name}")
+        # Whoever is told that money did not move will try again, so make sure that this is all.
+        if host.surplus or (refused and not command.repeatable and self.link.read(_QUIET)):
+            raise Malformed("more bytes follow it")
+        return reply
+
+    def _drain(self, patience: float) -> None:
+        """Let the rest of a reply pass, whose bytes could be taken for handshakes."""
+        deadline = self.clock.now() + patience
+        while self.link.read(_QUIET) and self.clock.now() < deadline:
+            pass
