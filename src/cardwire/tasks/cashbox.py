@@ -11,11 +11,13 @@ from cardwire.card.cashbox import (
     BadField,
     Check,
     Money,
+    RawRecord,
     Record,
     State,
     checked_currency,
     checked_money,
     crc16,
+    decode_time,
     encode_time,
     to_bcd,
 )
@@ -37,10 +39,21 @@ from cardwire.readers.cards.base import Card
 from cardwire.readers.cashbox import CashBoxDriver, Status, Unconfirmed, machine_under
 from cardwire.readers.session import ATTEMPTS
 
+__all__ = [
+    "CashBox",
+    "CashBoxError",
+    "Change",
+    "Contents",
+    "Reason",
+    "Record",
+    "State",
+    "Status",
+    "record_at_risk",
+]
+
 ResultT = TypeVar("ResultT")
 
 _POSITIONS = 8  # a box is installed on the antenna whose channel is its position
-_SEE_FIRST = "Put the same card back; `cardwire cashbox show` then tells."
 
 
 @dataclass(frozen=True, slots=True)
@@ -175,16 +188,7 @@ class CashBox:
                 State.INSTALLED,
                 lambda: machine.install_box(identity, operator, station, time),
             )
-            try:
-                raw = issued or self._copies().spare().raw
-                previous = Record.from_raw(raw) if raw else None
-            except Error as cause:
-                raise BadData(
-                    f"the box is installed, but its record cannot be read: {cause.message}",
-                    "`cardwire cashbox show` gives what the card holds.",
-                ) from None
-        if previous is None:
-            raise BadData("the box is installed, but its record cannot be read")
+            previous = self._as_issued(issued)
         record = replace(previous, state=State.INSTALLED, operator=operator, time=time)
         return Change(self.card.uid, record, previous, recovered)
 
@@ -251,6 +255,19 @@ class CashBox:
 
     def _copies(self) -> Copies:
         return Copies(*(_read_copy(self.card, name, self._check) for name in COPY_BLOCKS))
+
+    def _as_issued(self, told: RawRecord | None) -> Record:
+        """The record before an installation: from its reply, or else from the copy it has left."""
+        try:
+            if raw := told or self._copies().spare().raw:
+                return Record.from_raw(raw)
+            why = "it is missing"
+        except Error as cause:
+            why = cause.message
+        raise BadData(
+            f"the box is installed, but its record cannot be read: {why}",
+            "`cardwire cashbox show` gives what the card holds.",
+        )
 
     def _issue_first(self, record: Record, device: bytes | None) -> Change:
         """For a card from the maker, which has its ID and no record yet."""
@@ -359,13 +376,11 @@ def _check_total(record: Record, amount: Money | None) -> None:
 
 
 def _or_now(time: datetime | None) -> datetime:
-    if time is None:
-        return datetime.now()
-    encode_time(time)
-    return time
+    return decode_time(encode_time(datetime.now() if time is None else time))
 
 
 def _in_doubt(doing: str, cause: Error) -> InDoubt:
     return InDoubt(
-        f"tried to {doing} and cannot tell whether it happened: {cause.message}", _SEE_FIRST
+        f"tried to {doing} and cannot tell whether it happened: {cause.message}",
+        "Put the same card back; `cardwire cashbox show` then tells.",
     )

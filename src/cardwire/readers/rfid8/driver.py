@@ -1,0 +1,251 @@
+"""Card primitives on the RFID8.
+
+Each command searches afresh and names no card. Two things tie it to one: block 0, which shows the
+card that is there now, and the status reply, which shows the card of the last command in half the
+time. So block 0 is read before a change, and the status is asked after a read or a change.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import datetime
+from typing import Any, TypeVar
+
+from cardwire.card.cashbox import RawRecord, decode_state, encode_time, from_bcd, to_bcd
+from cardwire.card.cashbox_codes import CashBoxError, Reason
+from cardwire.card.geometry import BLOCK_SIZE
+from cardwire.card.hextext import to_hex
+from cardwire.card.image import CardImage
+from cardwire.card.keys import Key
+from cardwire.card.types import CardType, Identity, classic_type, recognise
+from cardwire.errors import CardGone, InDoubt, NoReply, PortError, Refused, Unreachable, WrongKey
+from cardwire.readers.cashbox import CashBoxDriver, Status, Unconfirmed
+from cardwire.readers.driver import Abilities
+from cardwire.readers.rfid8 import frames, protocol
+from cardwire.readers.rfid8.flags import EmptyField, ReadFailed, SelectFailed, WriteFailed
+from cardwire.readers.rfid8.protocol import TABLE
+from cardwire.readers.rfid8.session import Rfid8Session
+from cardwire.readers.session import ATTEMPTS, Lost
+from cardwire.wire.options import Options
+
+ResultT = TypeVar("ResultT")
+
+_WRITE = TABLE["write"]
+_JUST_NOW = 0.05  # seconds for which a sighting of the card can stand for a check before a read
+_NUMBER_SIZE = 4  # of the UID in a status reply
+_CLASSIC_ATQAS = {4: (b"\x04\x00", b"\x02\x00"), 7: (b"\x44\x00", b"\x42\x00")}
+
+
+class Rfid8Driver(CashBoxDriver):
+    title = "RFID8"
+    abilities = Abilities(
+        channels=frames.CHANNELS,
+        keys=False,
+        last_block=protocol.LAST_BLOCK,
+        first_writable_block=protocol.FIRST_WRITABLE_BLOCK,
+        purse=False,
+        copy_value=False,
+        last_page=None,
+        cash_box=True,
+    )
+    session: Rfid8Session
+
+    def __init__(self, session: Rfid8Session, options: Options) -> None:
+        super().__init__(session)
+        self._send = TABLE.bind(session.call)
+        self._sighting: tuple[bytes, int, float] = b"", 0, 0.0  # UID, channel, time
+        self._last_opened = b""  # the last card whose block 0 could be read
+
+    def info(self) -> dict[str, Any]:
+        status = self._send.status()
+        major, *minor = status.version
+        made = to_hex(status.made)
+        return {
+            "firmware": f"{major}.{''.join(map(str, minor))}",
+            "made": f"{made[:4]}-{made[4:6]}-{made[6:]}",
+            "retries": status.retries,
+            "delay_ms": round(1000 * status.delay * protocol.DELAY_STEP),
+            "last_card": to_hex(status.number) if any(status.number) else None,
+        }
+
+    def search(self, channel: int, wake: bool) -> Identity | None:
+        try:
+            found = _from_block_0(self._send.read(channel, 0), channel)
+            self._last_opened = found.uid
+        except (EmptyField, SelectFailed):
+            return None
+        except (WrongKey, ReadFailed):
+            last = self._last_card(channel)
+            # A card that opened before and fails now is on its way out, or the status is stale.
+            if last is None or self._last_opened.endswith(last.uid):
+                return None
+            found = last
+        self._sighting = found.uid, channel, self.session.clock.now()
+        return found
+
+    def refine(self, card: Identity) -> Identity:
+        last = self._last_card(card.channel) if card.sak is None else None
+        if last and card.uid.endswith(last.uid):
+            return replace(last, uid=card.uid)
+        return card
+
+    def select(self, card: Identity) -> bool:
+        """The reader cannot halt a card to find another beside it."""
+        found = self.select_any(card.channel)
+        return found is not None and found.uid == card.uid
+
+    def read_blocks(self, card: Identity, blocks: range, key: Key) -> bytes:
+        """A run of reads needs a check on both sides, a single read only the one after it."""
+        uid, channel, seen_at = self._sighting
+        just_now = self.session.clock.now() - seen_at < _JUST_NOW
+        if len(blocks) > 1 and just_now and (uid, channel) == (card.uid, card.channel):
+            mark = self.session.disturbances
+            data = self._read_run(card, blocks)
+            if self.session.disturbances == mark:  # or cards had the time to go and come back
+                return data
+        data = self._read_run(card, blocks[:1])
+        return data + self.read_blocks(card, blocks[1:], key) if len(blocks) > 1 else data
+
+    def write_blocks(self, card: Identity, first: int, data: bytes, key: Key) -> None:
+        self._require(card)
+        for block, start in enumerate(range(0, len(data), BLOCK_SIZE), first):
+            what = f"the write to block {block}"
+            self._write(card, block, data[start : start + BLOCK_SIZE], what)
+            if start + BLOCK_SIZE == len(data):
+                self._confirm_change(card, what)
+            elif (found := self.search(card.channel, True)) is None:
+                self._confirm_change(card, what)
+                raise Refused("the card left before the last block")
+            elif found.uid != card.uid:
+                raise _astray(card, f"{what} may have reached card {to_hex(found.uid)}")
+
+    def query_box(self, card: Identity) -> Status:
+        try:
+            box = self._send.query(card.channel)
+        except CashBoxError as refusal:
+            if refusal.code == Reason.READ_WRITE_FAILED or not self._was_last(card):
+                self._require_box(card)
+            raise
+        if not self._was_last(card):
+            raise _gone(card)
+        station = from_bcd(box.station, "the box's station")
+        return Status(card.uid, box.id, decode_state(box.state), box.device, station, box.position)
+
+    def install_box(self, card: Identity, operator: int, station: int, time: datetime) -> RawRecord:
+        who, where = to_bcd(operator, 4, "the operator"), to_bcd(station, 2, "the station")
+        when = encode_time(time)
+        record = self._change_box(
+            card, "the installation", lambda: self._send.install(card.channel, who, where, when)
+        )
+        return RawRecord.decode(record)
+
+    def settle_box(self, card: Identity, record: RawRecord) -> None:
+        self._change_box(
+            card, "the settlement", lambda: self._send.settle(card.channel, record.encode())
+        )
+
+    def _read_run(self, card: Identity, blocks: range) -> bytes:
+        data = b"".join(self._send.read(card.channel, block) for block in blocks)
+        ours = blocks[0] != 0 or _from_block_0(data[:BLOCK_SIZE], card.channel).uid == card.uid
+        if not ours or (blocks[-1] != 0 and not self._was_last(card)):
+            raise Refused("another card has taken its place")
+        self._sighting = card.uid, card.channel, self.session.clock.now()
+        return data
+
+    def _write(self, card: Identity, block: int, data: bytes, what: str) -> None:
+        """The card has just been seen. It is looked for again before each further try."""
+        for _ in range(ATTEMPTS):
+            try:
+                self.session.call_once(_WRITE, (card.channel, block, data))
+                return
+            except WriteFailed:
+                self._confirm_change(card, what)
+                raise
+            except (Lost, PortError) as cause:
+                why = cause.message if isinstance(cause, PortError) else str(cause)
+            self._confirm_change(card, what)
+            self._require(card)
+        raise NoReply(f"{what} failed {ATTEMPTS} times: {why}", "Check the cable.")
+
+    def _change_box(self, card: Identity, what: str, send: Callable[[], ResultT]) -> ResultT:
+        self._require_box(card)
+        mark = self.session.disturbances
+        try:
+            result = send()
+        except InDoubt as cause:
+            why = cause.message
+        except CashBoxError as refusal:
+            # A card can leave just after its last write, and a resend can follow a first try that
+            # ran after all.
+            if refusal.code != Reason.READ_WRITE_FAILED and self.session.disturbances == mark:
+                if not self._was_last(card):
+                    raise _gone(card) from None
+                raise
+            why = refusal.message
+        else:
+            self._confirm_box(card, what)
+            return result
+        self._confirm_box(card, what)
+        raise Unconfirmed(why)
+
+    def _confirm_box(self, card: Identity, what: str) -> None:
+        try:
+            self._confirm_change(card, what)
+        except Unreachable as cause:
+            raise Unconfirmed(cause.message) from None
+
+    def _last_card(self, channel: int) -> Identity | None:
+        """The card of the last command. None if the reader has restarted since."""
+        _, _, _, number, _, sak, atqa, _ = self._send.status()
+        return Identity(number, recognise(atqa, sak), channel, atqa, sak) if any(number) else None
+
+    def _stranger(self, card: Identity) -> str | None:
+        """None if the last command was on this card; otherwise where it went, in words."""
+        last = self._last_card(card.channel)
+        if last and card.uid.endswith(last.uid):
+            return None
+        if last and len(card.uid) == _NUMBER_SIZE:
+            return f"went to card {to_hex(last.uid)}"
+        # The reader has restarted, or gives other bytes of a long UID than we take it to.
+        found = self.search(card.channel, True)
+        return None if found and found.uid == card.uid else "may have reached another card"
+
+    def _was_last(self, card: Identity) -> bool:
+        return self._stranger(card) is None
+
+    def _confirm_change(self, card: Identity, what: str) -> None:
+        if where := self._stranger(card):
+            raise _astray(card, f"{what} {where}")
+
+    def _require(self, card: Identity) -> None:
+        if not self.select(card):
+            raise Refused("the card was not there when its turn came")
+
+    def _require_box(self, card: Identity) -> None:
+        if not self.select(card):
+            raise _gone(card)
+
+
+def _from_block_0(block: bytes, channel: int) -> Identity:
+    """Without a SAK unless the block has the usual layout: UID, (BCC,) SAK, ATQA."""
+    image = CardImage(CardType.MINI)
+    image.set(0, block)
+    uid = image.uid_in_memory()
+    at = len(uid) + (len(uid) == _NUMBER_SIZE)
+    sak, atqa = block[at], block[at + 1 : at + 3]
+    if (stated := classic_type(sak)) and atqa in _CLASSIC_ATQAS[len(uid)]:
+        return Identity(uid, stated, channel, atqa, sak & 0x7F)  # block 0 often has 88 for 08
+    return Identity(uid, CardType.CLASSIC_1K, channel)
+
+
+def _gone(card: Identity) -> CardGone:
+    return CardGone(
+        f"card {to_hex(card.uid)} is no longer on channel {card.channel}",
+        "Put the same card back and try again.",
+    )
+
+
+def _astray(card: Identity, what: str) -> InDoubt:
+    return InDoubt(
+        f"card {to_hex(card.uid)} left at the last moment, and {what}",
+        "Check both cards: the RFID8 works on whichever is there.",
+    )
