@@ -5,6 +5,8 @@ import typer
 from cardwire.card.hextext import parse_hex, parse_int, to_hex
 from cardwire.cli.run import Run, reader_command
 from cardwire.readers.cards.base import span
+from cardwire.readers.cards.classic import ClassicCard
+from cardwire.tasks.cashbox import record_at_risk
 
 
 @reader_command
@@ -13,12 +15,19 @@ def write(
     block: Annotated[str, typer.Argument(metavar="N", help="The first block or page.")],
     data: Annotated[list[str], typer.Argument(metavar="HEX...", help="Whole blocks or pages.")],
 ) -> None:
-    """Write data blocks or pages. It refuses block 0, trailers, and lock and OTP pages."""
+    """Write data blocks or pages. It refuses block 0, trailers, and lock and OTP pages.
+
+    On an RFID8 it asks before it writes over a cash box's record.
+    """
     first, content = parse_int(block, "the block"), parse_hex(" ".join(data))
     with run.card() as card:
+        size = card.type.block_size
+        blocks = range(first, first + len(content) // size)
+        if isinstance(card, ClassicCard) and blocks and len(content) % size == 0:
+            card.check_writable(first, len(blocks))  # no question about what would be refused
+            if record_at_risk(card, blocks):
+                run.confirm(f"writing {span('block', blocks)} would destroy a cash box's record")
         card.write(first, content)
-    size = card.type.block_size
-    blocks = range(first, first + len(content) // size)
     written = {n: to_hex(content[i * size : (i + 1) * size]) for i, n in enumerate(blocks)}
     run.report(
         {"uid": to_hex(card.uid), "blocks": written},
