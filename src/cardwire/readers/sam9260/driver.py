@@ -1,0 +1,328 @@
+"""Card primitives on the SAM9260."""
+
+import contextlib
+import os
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from cardwire.card.geometry import BLOCK_SIZE, blocks_of, is_trailer, sector_of, trailer_of
+from cardwire.card.hextext import to_hex
+from cardwire.card.keys import Key
+from cardwire.card.types import CardType, Identity, recognise
+from cardwire.errors import Refused, UsageError, WrongKey
+from cardwire.readers.driver import Abilities, Driver, Progress
+from cardwire.readers.sam9260 import fields, protocol
+from cardwire.readers.sam9260.fields import SHANGHAI, TYPE_B, key_id
+from cardwire.readers.sam9260.memory import REGIONS, SAM_SLOTS, WORD, key_area, modulator_of
+from cardwire.readers.sam9260.protocol import TABLE
+from cardwire.readers.sam9260.session import Sam9260Session
+from cardwire.readers.session import ATTEMPTS
+from cardwire.wire.options import Options
+
+ResultT = TypeVar("ResultT")
+
+_TYPES = {"ab": (0, TYPE_B), "a": (0,), "b": (TYPE_B,)}
+_KEY_SETS = {"standard": (0,), "shanghai": (SHANGHAI,), "both": (0, SHANGHAI)}
+_LONGEST_LOOKOUT = 1.0  # then a search of our own finds a type B card, or a restarted reader
+_PROGRESS_EVERY = 256
+
+
+class Sam9260Driver(Driver):
+    """It remembers each modulator's mode and key area, and the sector that the reader has open.
+
+    A reader can restart without a word and lose all three, so a failure casts doubt on them.
+    """
+
+    title = "SAM9260"
+    value_order_unsettled = True
+
+    def __init__(self, session: Sam9260Session, options: Options) -> None:
+        super().__init__(session)
+        self._line = session
+        self._send = TABLE.bind(session.call)
+        # In both lists, what has worked last comes first.
+        self._types = list(_TYPES[options.choice("types", *_TYPES)])
+        self._key_sets = list(_KEY_SETS[options.choice("key_set", *_KEY_SETS)])
+        self.abilities = Abilities(
+            channels=fields.CHANNELS,
+            last_page=fields.LAST_PAGE,
+            apdu_limit=session.apdu_limit,
+            sam_slots=SAM_SLOTS,
+            type_b=TYPE_B in self._types,
+            firmware=True,
+        )
+        self._activated: set[int] = set()
+        self._cards_ignore_a_request = False
+        self._open_sector: tuple[int, Key | None] | None = None  # no key: its last command failed
+        self._doubt()
+
+    def forget(self) -> None:
+        super().forget()
+        self._doubt()
+
+    def info(self) -> dict[str, Any]:
+        status = self._send.status(False)
+        return {
+            "firmware": to_hex(status.firmware),
+            "loader": to_hex(status.loader),
+            "made": to_hex(status.made),
+            "frame": self._line.frame,
+        }
+
+    def search(self, channel: int, wake: bool) -> Identity | None:
+        if self._open_sector and self._open_sector[1]:
+            self._open_sector = None
+        for _ in range(ATTEMPTS):
+            self._catch_up()
+            found = self._search_each_type(channel, wake)
+            if self._mark == self.session.disturbances:
+                break
+        return found
+
+    def await_card(self, channel: int, seconds: float) -> bool:
+        if self._line.frame != "basic":
+            return False
+        with self.session.lock:
+            self.selected = None
+            self._tune(channel, min(self._types))
+            if not self._line.start_searching(channel):
+                return False
+        self._line.await_find(min(seconds, _LONGEST_LOOKOUT))
+        return True
+
+    def read_blocks(self, card: Identity, blocks: range, key: Key) -> bytes:
+        sector, first = _place(blocks[0])
+        send, where, named = self._send, (card.channel, sector), key_id(key.slot)
+
+        def read(afresh: bool) -> bytes:
+            count, last = len(blocks), b""
+            if afresh or is_trailer(blocks[-1]):
+                count -= 1
+                last = send.read_any(*where, first + count, named)
+            if count <= 1:
+                return (send.read(*where, first, named) if count else b"") + last
+            data = send.read_blocks(*where, first, named, count)
+            if len(data) != count * BLOCK_SIZE:
+                raise Refused(f"the reader gave {len(data)} bytes for {count} blocks")
+            return data + last
+
+        return self._in_sector(card, sector, key, read)
+
+    def write_blocks(self, card: Identity, first: int, data: bytes, key: Key) -> None:
+        sector, index = _place(first)
+        send, where = self._send, (card.channel, sector, index, key_id(key.slot))
+
+        def write(afresh: bool) -> None:
+            if len(data) > BLOCK_SIZE:
+                self._authenticate_if(afresh, card, sector, key)
+                send.write_blocks(*where, len(data) // BLOCK_SIZE, data)
+            elif afresh or is_trailer(first):
+                send.write_any(*where, data)
+            else:
+                send.write(*where, data)
+
+        self._in_sector(card, sector, key, write)
+
+    def read_value(self, card: Identity, block: int, key: Key) -> int:
+        return self._on_purse(card, block, key, self._send.read_value).value
+
+    def increment(self, card: Identity, block: int, amount: int, key: Key) -> None:
+        self._on_purse(card, block, key, self._send.increment, amount)
+
+    def decrement(self, card: Identity, block: int, amount: int, key: Key) -> None:
+        self._on_purse(card, block, key, self._send.decrement, amount)
+
+    def copy_value(self, card: Identity, source: int, target: int, key: Key) -> None:
+        def copy(channel: int, sector: int, index: int, named: int) -> None:
+            self._send.copy_value(channel, sector, index, _place(target)[1], named)
+
+        self._on_purse(card, source, key, copy)
+
+    def read_pages(self, card: Identity, first: int, key: Key | None) -> bytes:
+        if key is None:
+            return self._pages(card, first, authenticate=False)
+        if card.type is not CardType.FM11RF005M:
+            return super().read_pages(card, first, key)
+        return self._with_key(card, key, lambda: self._pages(card, first, authenticate=True))
+
+    def write_page(self, card: Identity, page: int, data: bytes, key: Key | None) -> None:
+        write = self._send.write_page
+        if key is None:
+            write(card.channel, page, False, 0, True, data)
+        elif card.type is not CardType.FM11RF005M:
+            super().write_page(card, page, data, key)
+        else:
+            self._with_key(card, key, lambda: write(card.channel, page, True, 0, False, data))
+
+    def activate(self, card: Identity) -> bytes:
+        self._activated.add(card.channel)
+        try:
+            return self._send.activate(card.channel).ats
+        except Refused:
+            if card.type is CardType.CPU_B:
+                return b""  # the manual leaves open whether a type B card needs the command
+            self._doubt()
+            raise
+
+    def transmit(self, card: Identity, apdu: bytes) -> bytes:
+        try:
+            return self._send.transmit(card.channel, apdu)
+        except Refused:
+            self._doubt()
+            raise
+
+    def reset_sam(self, slot: int, baud: int) -> bytes:
+        return self._send.reset_sam(slot, baud)
+
+    def transmit_sam(self, slot: int, apdu: bytes) -> bytes:
+        return self._send.transmit_sam(slot, apdu)
+
+    def load_firmware(self, image: bytes, progress: Progress) -> None:
+        send, buffer = self._send, REGIONS["nand_block"]
+        if len(image) > protocol.NAND_BLOCKS * buffer.size:
+            raise UsageError(
+                f"the image has {len(image)} bytes, and the SAM9260 can be sent "
+                f"{protocol.NAND_BLOCKS * buffer.size} at most"
+            )
+        send.boot("keep")
+        # The buffer cannot be read back. A mark beside it shows that no restart has wiped it.
+        beside, mark = REGIONS["usb_out"].start, int.from_bytes(os.urandom(WORD)) | 1
+        send.write_word(beside, mark)
+        for index, start in enumerate(range(0, len(image), buffer.size)):
+            block = image[start : start + buffer.size].ljust(buffer.size, b"\xff")
+            size = min(buffer.size, len(image) - start)
+            for offset in range(0, buffer.size, WORD):
+                word = int.from_bytes(block[offset : offset + WORD])
+                send.write_word(buffer.start + offset, word)
+                if offset % _PROGRESS_EVERY == 0:
+                    progress(start + size * offset // buffer.size, len(image))
+            if send.read_word(beside) != mark:
+                raise Refused(
+                    f"the reader restarted after {start} bytes of the image were written",
+                    "Check its power, and send the whole image again.",
+                )
+            send.program(index)
+        progress(len(image), len(image))
+
+    def _doubt(self) -> None:
+        self._mark = self.session.disturbances
+        self._modes: dict[int, int] = {}
+        self._keys: dict[int, bytes] = {}
+        self._empty: set[int] = set()  # channels on which no card can still be selected
+
+    def _catch_up(self) -> None:
+        if self._mark != self.session.disturbances:
+            self._doubt()
+
+    def _search_each_type(self, channel: int, wake: bool) -> Identity | None:
+        # A card that is still selected ignores a request, and the reader takes 280 ms to give up.
+        # So once that has been seen, the field goes off before each search.
+        at_rest = channel in self._empty
+        if not at_rest and (self._cards_ignore_a_request or channel in self._activated):
+            self._field_off(channel)
+            at_rest = True
+        self._empty.discard(channel)
+        for kind in self._types:
+            found = self._look(channel, kind, wake)
+            if found is None and not at_rest:
+                self._field_off(channel)
+                at_rest, found = True, self._look(channel, kind, wake)
+                self._cards_ignore_a_request |= found is not None
+            if found:
+                self._types.sort(key=lambda other: other != kind)
+                return found
+        self._empty.add(channel)
+        return None
+
+    def _field_off(self, channel: int) -> None:
+        self._send.field_off(channel)
+        self._activated.discard(channel)
+
+    def _look(self, channel: int, kind: int, wake: bool) -> Identity | None:
+        self._tune(channel, kind)
+        with contextlib.suppress(Refused):
+            _, atqa, sak, status, uid = self._send.search(channel, wake=wake)
+            if kind == TYPE_B and status & fields.ISO14443_4:
+                return Identity(uid, CardType.CPU_B, channel)
+            return Identity(uid, recognise(atqa, sak), channel, atqa, sak) if uid else None
+        return None
+
+    def _tune(self, channel: int, kind: int) -> None:
+        """Set the mode, and stop the timer that would cut a card off in the middle of its work."""
+        modulator, mode = modulator_of(channel), kind | self._key_sets[0]
+        # Only the mode that a restarted reader would have too is taken on trust.
+        if mode or self._modes.get(modulator) != mode:
+            self._modes.pop(modulator, None)
+            self._send.set_modulation(channel, mode, fields.NEVER)
+            self._modes[modulator] = mode
+        self._line.send_on_closing(TABLE["set_modulation"], modulator, 0, fields.USUAL_FIELD_TIME)
+        self._line.send_on_closing(TABLE["field_off"], channel)
+
+    def _pages(self, card: Identity, first: int, *, authenticate: bool) -> bytes:
+        data = self._send.read_pages(card.channel, first, authenticate)
+        size = card.type.block_size if authenticate else BLOCK_SIZE
+        if len(data) < size:
+            raise Refused(f"the reader gave {len(data)} bytes, not {size}")
+        return data[:size]
+
+    def _on_purse(
+        self, card: Identity, block: int, key: Key, send: Callable[..., ResultT], *more: int
+    ) -> ResultT:
+        sector, index = _place(block)
+
+        def action(afresh: bool) -> ResultT:
+            self._authenticate_if(afresh, card, sector, key)
+            return send(card.channel, sector, index, key_id(key.slot), *more)
+
+        return self._in_sector(card, sector, key, action)
+
+    def _authenticate_if(self, needed: bool, card: Identity, sector: int, key: Key) -> None:
+        if needed:
+            self._send.read_any(card.channel, *_place(trailer_of(sector)), key_id(key.slot))
+
+    def _in_sector(
+        self, card: Identity, sector: int, key: Key, action: Callable[[bool], ResultT]
+    ) -> ResultT:
+        """Run an action, telling it whether it must make the reader authenticate afresh.
+
+        Most commands skip authentication in the sector last used, whichever key they name.
+        """
+
+        def attempt() -> ResultT:
+            before, self._open_sector = self._open_sector, (sector, None)
+            result = action(before is not None and before[0] == sector and before[1] != key)
+            self._open_sector = sector, key
+            return result
+
+        return self._with_key(card, key, attempt)
+
+    def _with_key(self, card: Identity, key: Key, action: Callable[[], ResultT]) -> ResultT:
+        untried = len(self._key_sets)
+        while True:
+            self._load_key(card.channel, key.secret)
+            try:
+                return action()
+            except WrongKey:
+                self._keys.clear()
+                if len(self._key_sets) > 1:
+                    self._key_sets.reverse()
+                if (untried := untried - 1) == 0:
+                    raise
+                if not self.select(card):
+                    self._key_sets.reverse()
+                    raise
+
+    def _load_key(self, channel: int, secret: bytes) -> None:
+        self._catch_up()
+        modulator = modulator_of(channel)
+        loaded = self._keys.pop(modulator, None)
+        # Which bytes were skipped would show in a trace, so a key is sent whole or not at all.
+        for offset, byte in enumerate(secret if secret != loaded else b""):
+            self._send.write_byte(key_area(channel).start + offset, byte)
+        self._keys[modulator] = secret
+
+
+def _place(block: int) -> tuple[int, int]:
+    """A block's sector, and its index there."""
+    sector = sector_of(block)
+    return sector, block - blocks_of(sector).start

@@ -1,0 +1,369 @@
+"""The host's end of the SAM9260's line."""
+
+import contextlib
+from collections import deque
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from cardwire.errors import Error, NoReply, PortError, Refused, UsageError, WrongKey
+from cardwire.link.base import Link
+from cardwire.readers.compact import CompactSession
+from cardwire.readers.sam9260 import fields, frames, protocol
+from cardwire.readers.sam9260.fields import Envelope, Outcome, Status
+from cardwire.readers.sam9260.frames import Basic, Framer, Message, Signal
+from cardwire.readers.sam9260.memory import REGIONS
+from cardwire.readers.sam9260.protocol import TABLE
+from cardwire.readers.session import Lost, NotTaken, Session
+from cardwire.wire import trace
+from cardwire.wire.dle import Compact
+from cardwire.wire.fields import Malformed
+from cardwire.wire.options import Options
+from cardwire.wire.table import Arguments, Command
+
+_SEARCH, _FIELD_OFF, _RESTART = TABLE["search"], TABLE["field_off"], TABLE["restart"]
+_GET_SERIAL, _SET_SERIAL = TABLE["get_serial"], TABLE["set_serial"]
+_APDUS = (TABLE["transmit"], TABLE["transmit_sam"])
+_AT_POWER_ON_RATE = (_RESTART, TABLE["boot"], TABLE["program"])
+# An RFID2 has the same frame. It knows neither of these codes, and says so with this byte.
+_PROBES = ((_GET_SERIAL, (0, "bits")), (TABLE["read_byte"], (REGIONS["sam_slot"].start,)))
+_UNKNOWN_TO_AN_RFID2 = b"\x02"
+
+_USUAL_SELECT = frames.HAS_LENGTH | frames.MARK_REPLY | frames.NO_SEPARATOR
+_USUAL_CHECK = 7
+_APDU_HEADER = 5  # the channel and the length; a reply also has the result
+_ANSWERS = (Signal.ACK, Signal.BUSY)
+_BUSY_PATIENCE = 30.0
+_BUSY_PAUSE = 0.05
+_LOOK_EVERY = 0.01
+_HINTS = {
+    "reset_sam": "Check that the slot holds a SAM, and the rate at which it resets.",
+    "transmit_sam": "Reset the SAM first.",
+    "activate": "Search for a CPU card first.",
+    "transmit": "Keep the card on the antenna, and activate it again.",
+    "boot": "The main processor must be in its SAM-BA monitor: close J2 and restart the board.",
+    "program": "Send boot first, and keep within the size of the flash.",
+    "send_usb": "Lend the HID port first, with set_usb_mode.",
+    "receive_usb": "No packet came in time, or the HID port has not been lent.",
+    **dict.fromkeys(
+        ("read_word", "write_word", "read_byte", "write_byte"),
+        "Check the address against the memory map's rights and widths.",
+    ),
+}
+
+
+class Sam9260Session(CompactSession):
+    """Commands go in the compact frame unless they or their replies may not fit in it."""
+
+    table = TABLE
+    power_on_line = protocol.POWER_ON_LINE
+    rates = tuple(protocol.RATES)
+    silence_hint = (
+        "The SAM9260's auxiliary processor is reached over USB HID, from the board's own UART2, "
+        "or on the DB9 port J4 only while AUX_PORT1 is low."
+    )
+
+    def __init__(self, link: Link, options: Options, tracer: trace.Tracer | None = None) -> None:
+        super().__init__(link, options, tracer)
+        self.frame = options.choice("frame", "auto", "compact", "basic")
+        self._check = options.number("check", _USUAL_CHECK, 0, len(frames.CHECKS) - 1)
+        self._select = options.number("cmdsel", _USUAL_SELECT, 0, frames.IS_REPLY - 1)
+        self._long_length = options.flag("long_length")
+        self._enquiries = options.flag("enquiries")
+        shaping = ("check", "cmdsel", "long_length", "enquiries")
+        if self._enquiries or any(options.text(name) for name in shaping[:-1]):
+            if self.frame == "compact":
+                raise UsageError(
+                    f"{', '.join(shaping)} are options of the basic frame", "Leave frame out."
+                )
+            self.frame = "basic"
+        self._framer = Framer()
+        self._messages: deque[Message] = deque()
+        self._first_heard = b""
+        self._naks = 0
+        self._was_busy = False
+        self._searching_on: int | None = None  # the channel, in autonomous mode
+        self._farewells: dict[tuple[Command, Arguments], None] = {}
+
+    @property
+    def apdu_limit(self) -> int:
+        compact = self.frame == "compact"
+        return frames.MAX_COMPACT_DATA - _APDU_HEADER if compact else fields.MAX_APDU
+
+    def call(self, command: Command, arguments: Arguments) -> Any:
+        if self.frame == "compact":
+            size = len(command.encode(arguments)) + 2
+            if size > frames.MAX_COMPACT_PACKET:
+                raise UsageError(
+                    f"cannot send {command.name}: its packet has {size} bytes, "
+                    f"and the compact frame holds {frames.MAX_COMPACT_PACKET}",
+                    "Leave frame=compact out of the reader string.",
+                )
+        if command not in _AT_POWER_ON_RATE or not self.link.adjustable:
+            return super().call(command, arguments)
+        with self.lock, self._at_power_on_rate():
+            return super().call(command, arguments)
+
+    def send_on_closing(self, command: Command, *arguments: object) -> None:
+        self._farewells[command, arguments] = None
+
+    def close(self) -> None:
+        with self.lock:
+            if self._searching_on is not None:
+                self.send_on_closing(_FIELD_OFF, self._searching_on)
+            farewells, self._farewells, self._searching_on = self._farewells, {}, None
+            try:
+                with contextlib.suppress(Error, Lost):
+                    for command, arguments in farewells if self.link.is_open else ():
+                        self._clear_input()
+                        self._attempt(command, arguments)
+            finally:
+                super().close()
+
+    def is_own_family(self, timeout: float) -> bool:
+        self._clear_input()
+        try:
+            # An echo of the request would read as one data bit.
+            return self._attempt(*_PROBES[0], patience=timeout) in protocol.SERIAL_CODES["bits"]
+        except (Lost, Refused):
+            return False
+
+    def sets_rate(self, command: Command, arguments: Arguments) -> bool:
+        return command is _SET_SERIAL and arguments[1] == "baud"
+
+    def start_searching(self, channel: int) -> bool:
+        """Put the reader in autonomous mode, to search until it finds a card."""
+        arguments = (channel, fields.ENDLESS, 1, fields.ONLY_SUCCESS, True)
+        self._make_ready()
+        self._sent, self._searching_on = b"", channel
+        try:
+            self._submit(_SEARCH, _SEARCH.encode(arguments))
+            if self.tracer:
+                self.tracer(trace.request_event(_SEARCH, arguments, self._sent))
+            if Signal.ACK in self._listen(self.timeout):
+                return True
+        except (Lost, PortError):
+            pass
+        self._fall_out_of_step()
+        return False
+
+    def await_find(self, seconds: float) -> None:
+        """Wait until autonomous mode finds a card or another thread needs the reader; end it."""
+        deadline = self.clock.now() + seconds
+        while True:
+            with self.lock:
+                if self._searching_on is None:
+                    return
+                remaining = deadline - self.clock.now()
+                if self._has_news() or remaining <= 0:
+                    self._make_ready()
+                    return
+            self.clock.idle(min(_LOOK_EVERY, remaining))
+
+    def _has_news(self) -> bool:
+        try:
+            self._take(self.link.read(0))
+            if Signal.ENQ in self._messages:
+                # The report is not needed: a search of our own will select the card.
+                self._send(Signal.NAK.encode())
+        except PortError:
+            self._fall_out_of_step()
+            return True
+        return any(message is not Signal.BUSY for message in self._messages)
+
+    def _make_ready(self) -> None:
+        super()._make_ready()
+        channel, self._searching_on = self._searching_on, None
+        if channel is not None:
+            self.call(_FIELD_OFF, (channel,))
+
+    @contextlib.contextmanager
+    def _at_power_on_rate(self) -> Iterator[None]:
+        self._make_ready()
+        wanted, usual = self._wanted_rate, self.power_on_line.baud
+        self._wanted_rate = usual
+        try:
+            if self.line.baud != usual:
+                self.call(*self._request_rate(usual))
+            yield
+        finally:
+            self._wanted_rate = wanted
+            if wanted not in (None, usual):
+                self._in_step = False  # so that the next command asks for its rate again
+
+    def _probes(self) -> Sequence[tuple[Command, Arguments]]:
+        return _PROBES
+
+    def _request_rate(self, baud: int) -> tuple[Command, Arguments]:
+        return _SET_SERIAL, (0, "baud", protocol.RATES[baud])
+
+    def _follow(self, command: Command, arguments: Arguments) -> None:
+        if command is _SET_SERIAL:
+            self._set_line(protocol.changed_line(self.line, *arguments[1:]) or self.line)
+        elif command is _RESTART:
+            self._set_line(self.power_on_line)
+            self._fall_out_of_step()
+
+    def _find_reader(self) -> None:
+        self._naks = 0
+        try:
+            super()._find_reader()
+        except NoReply:
+            if self._naks < 2:
+                raise
+            raise NoReply(
+                f"the reader on {self.link.name} answers every command with NAK",
+                "A SAM9260 does that when its hardware signature is invalid: ask its maker.",
+            ) from None
+
+    def _answers(self, timeout: float) -> bool:
+        self._was_busy = False
+        if super()._answers(timeout):
+            return True
+        if self._was_busy:  # an earlier program has left a search that blocks other commands
+            with contextlib.suppress(Lost, Refused):
+                self._attempt(_FIELD_OFF, (1,))
+                return super()._answers(timeout)
+        return False
+
+    def _clear_input(self) -> None:
+        self.link.read(0)
+        self._listen_afresh()
+
+    def _attempt(
+        self,
+        command: Command,
+        arguments: Arguments,
+        payload: bytes | None = None,
+        patience: float | None = None,
+    ) -> object:
+        payload = command.encode(arguments) if payload is None else payload
+        if self._goes_basic(command, payload):  # with no resend index, twins are no trap
+            return Session._attempt(self, command, arguments, payload, patience)
+        return super()._attempt(command, arguments, payload, patience)
+
+    def _goes_basic(self, command: Command, payload: bytes) -> bool:
+        if self.frame != "auto":
+            return self.frame == "basic"
+        room = frames.MAX_COMPACT_DATA
+        if (
+            command in _APDUS
+            and _longest_response(payload[_APDU_HEADER:]) > room - 1 - _APDU_HEADER
+        ):
+            return True
+        return len(payload) > room
+
+    def _exchange(self, command: Command, payload: bytes, patience: float) -> bytes:
+        if not self._goes_basic(command, payload):
+            return super()._exchange(command, payload, patience)
+        if command is _SEARCH and (request := _SEARCH.request.unpack(payload))[1] > 1:
+            return self._search_autonomously(payload, request[0], request[1], patience)
+        self._submit(command, payload)
+        for data in self._basic_replies(command, patience):
+            return self._open_reply(command, data)
+        raise Lost("no reply")
+
+    def _search_autonomously(
+        self, payload: bytes, channel: int, times: int, patience: float
+    ) -> bytes:
+        self._searching_on = channel
+        self._submit(_SEARCH, payload)
+        for data in self._basic_replies(_SEARCH, patience):
+            outcome = _SEARCH.envelope.open(data)
+            if outcome.result != Status.NO_CARD or int.from_bytes(outcome.fields[:4]) >= times:
+                self._searching_on = None
+                return self._open_reply(_SEARCH, data)
+        if self._first_heard != Signal.ACK.encode():
+            raise Lost("no reply")
+        raise _refusal(_SEARCH, Outcome(Status.NO_CARD, 0, b""))  # only a find was to be reported
+
+    def _submit(self, command: Command, payload: bytes) -> None:
+        if self._enquiries:
+            self._ask_leave()
+        self._listen_afresh()
+        request = Basic(command.code, payload, self._select, self._check, self._long_length)
+        self._send(request.encode())
+
+    def _ask_leave(self) -> None:
+        deadline = self.clock.now() + _BUSY_PATIENCE
+        while self.clock.now() < deadline:
+            self._listen_afresh()
+            self._send(Signal.ENQ.encode())
+            answers = (heard for heard in self._listen(self.timeout) if heard in _ANSWERS)
+            answer = next(answers, None)
+            if answer is Signal.ACK:
+                return
+            if answer is None:
+                raise NotTaken("no answer to an enquiry")
+            self.clock.sleep(_BUSY_PAUSE)
+        raise NotTaken("the reader stays busy")
+
+    def _basic_replies(self, command: Command, patience: float) -> Iterator[bytes]:
+        """The data of each reply to this command. Each BUSY earns the reader more time."""
+        deadline, enquired, waiting = self.clock.now() + patience + _BUSY_PATIENCE, False, True
+        while waiting and self.clock.now() < deadline:
+            waiting = False
+            for message in self._listen(patience):
+                if message is Signal.BUSY:
+                    waiting = self._was_busy = True
+                elif message is Signal.ENQ:
+                    enquired = True
+                    self._send(Signal.ACK.encode())
+                elif isinstance(message, Basic):
+                    if enquired:
+                        self._send(Signal.ACK.encode())
+                    if message.code == command.code:
+                        self._heard = message.encode() if self.tracer else b""
+                        yield message.data
+
+    def _compact_replies(self, patience: float) -> Iterator[Compact]:
+        self._listen_afresh()
+        return (message for message in self._listen(patience) if isinstance(message, Compact))
+
+    def _listen_afresh(self) -> None:
+        self._framer.reset()
+        self._messages.clear()
+        self._first_heard = b""
+
+    def _listen(self, patience: float) -> Iterator[Message]:
+        for data in self._receive(patience):
+            self._take(data)
+            # Later on, these two bytes could be data in the wreck of a reply.
+            if self._first_heard == Signal.NAK.encode():
+                self._naks += 1
+                raise NotTaken("the reader answered NAK")
+            while self._messages:
+                yield self._messages.popleft()
+
+    def _take(self, data: bytes) -> None:
+        if len(self._first_heard) < 2:
+            self._first_heard = (self._first_heard + data).lstrip(b"\0")[:2]
+        for frame in self._framer.feed(data):
+            with contextlib.suppress(Malformed):
+                self._messages.append(frames.decode(frame))
+
+    def _open_reply(self, command: Command, data: bytes) -> bytes:
+        if data == _UNKNOWN_TO_AN_RFID2 and any(command is probe for probe, _ in _PROBES):
+            raise Lost("the answer is an RFID2's")
+        envelope: Envelope = command.envelope
+        outcome = envelope.open(data)
+        if outcome.result != envelope.ok:
+            raise _refusal(command, outcome)
+        return outcome.fields
+
+
+def _longest_response(apdu: bytes) -> int:
+    """How long the response may be, with its status word, going by the APDU's Le."""
+    if len(apdu) > 5 and apdu[4] == 0:  # extended lengths
+        return fields.MAX_APDU
+    has_le = len(apdu) == 5 or (len(apdu) > 5 and len(apdu) == 6 + apdu[4])
+    return ((apdu[-1] or 256) if has_le else 0) + 2
+
+
+def _refusal(command: Command, outcome: Outcome) -> Refused:
+    code, why, hint, kind = outcome.result, "", _HINTS.get(command.name, ""), Refused
+    if command.envelope.on_card and code in tuple(Status):
+        why = ": " + Status(code or 0).name.lower().replace("_", " ")
+        if code == Status.AUTHENTICATION_FAILED:
+            kind, hint = WrongKey, "Load the right key, and search for the card again."
+    info = f", error info {outcome.error_info:02X}" if outcome.error_info else ""
+    return kind(f"{command.name} failed{why} (result {code:02X}{info})", hint, code=code)

@@ -1,0 +1,57 @@
+import contextlib
+
+import cardwire
+from tests.card_suite import CardSuite
+from tests.hid_stand_in import hid_devices
+from tests.recovery_suite import RecoverySuite
+
+
+class Compact:
+    family = "sam9260"
+
+
+class Basic(Compact):
+    options = "frame=basic"
+
+
+class Enquiries(Compact):
+    options = "enquiries=yes&check=0&cmdsel=0x60"
+
+
+class TestCardsCompact(Compact, CardSuite):
+    pass
+
+
+class TestCardsBasic(Basic, CardSuite):
+    pass
+
+
+class TestCardsWithEnquiries(Enquiries, CardSuite):
+    pass
+
+
+class TestCardsOverHid(Compact, CardSuite):
+    @contextlib.contextmanager
+    def connect(self, virtual, keys):
+        with hid_devices() as usb:
+            usb.attach(virtual, 0x0532, 0x5201)
+            with cardwire.open("sam9260:hid", keys=keys) as reader:
+                yield reader
+
+
+class TestRecoveryCompact(Compact, RecoverySuite):
+    pass
+
+
+class TestRecoveryBasic(Basic, RecoverySuite):
+    pass
+
+
+class TestRecoveryWithEnquiries(Enquiries, RecoverySuite):
+    pass
+
+
+class TestRecoveryAtThePowerOnRate(Compact, RecoverySuite):
+    """Here nothing gives a restart away."""
+
+    options = "baud=keep"
