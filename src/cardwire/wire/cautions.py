@@ -3,11 +3,18 @@
 from collections.abc import Callable
 
 from cardwire.card.geometry import is_trailer
-from cardwire.card.pages import FIRST_DATA_PAGE
+from cardwire.card.pages import FIRST_DATA_PAGE, password_pages, readable_pages
+from cardwire.card.types import CardType, Memory
 from cardwire.wire.table import Values
 
 Caution = Callable[[Values], str | None]
 _PLAIN_ON_EVERY_CARD = range(FIRST_DATA_PAGE, 16)
+_SECRET_ON_SOME_CARD = {
+    page
+    for kind in CardType
+    if kind.memory is Memory.PAGES
+    for page in (*password_pages(kind), *range(len(readable_pages(kind)), kind.blocks))
+}
 
 
 def always(harm: str) -> Caution:
@@ -31,3 +38,8 @@ def writes_page(request: Values) -> str | None:
     if page in _PLAIN_ON_EVERY_CARD:
         return None
     return f"page {page} may hold lock bits, one-time bits or settings that cannot be undone"
+
+
+def may_be_password(request: Values) -> bool:
+    """Whether `page` holds a password or a key on any Ultralight or NTAG."""
+    return request["page"] in _SECRET_ON_SOME_CARD

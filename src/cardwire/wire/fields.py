@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 from cardwire.card.hextext import parse_hex, parse_int, to_hex
+from cardwire.card.value import MAX_VALUE
 from cardwire.errors import UsageError
 
 
@@ -82,6 +83,16 @@ class Int(Codec):
         if not isinstance(value, int) or not self.least <= value <= self.most:
             raise Malformed(f"must be a whole number from {self.describe()}, not {value!r}")
         return value
+
+
+class _Operand(Int):
+    """A card ignores an operand's sign bit, so none is sent with it; a firmware takes any."""
+
+    def __init__(self) -> None:
+        super().__init__(4, "little", most=MAX_VALUE)
+
+    def unpack(self, data: bytes, start: int) -> tuple[int, int]:
+        return int.from_bytes(_take(data, start, self.size), self.order), start + self.size
 
 
 class Choice(Codec):
@@ -199,5 +210,6 @@ BlockData = Annotated[bytes, Blocks(16)]
 PageData = Annotated[bytes, Bytes(4)]
 Uid4 = Annotated[bytes, Bytes(4)]
 Value = Annotated[int, Int(4, "little", signed=True)]
-# A card ignores an operand's sign bit, so a negative amount must never reach it.
+Operand = Annotated[int, _Operand()]
+# For a reader whose byte order is unsettled: once swapped, an operand may have any bit set.
 Amount = Annotated[int, Int(4, "little")]

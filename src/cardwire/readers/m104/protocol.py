@@ -5,10 +5,9 @@ from typing import Annotated, NamedTuple, Protocol
 from cardwire.card.keys import KeySlot
 from cardwire.link.base import Line
 from cardwire.wire import dle
-from cardwire.wire.cautions import writes_block, writes_page
+from cardwire.wire.cautions import may_be_password, writes_block, writes_page
 from cardwire.wire.fields import (
     U8,
-    Amount,
     BlockData,
     Bytes,
     Choice,
@@ -16,6 +15,7 @@ from cardwire.wire.fields import (
     Int,
     KeyBytes,
     Malformed,
+    Operand,
     PageData,
     Switch,
     Uid4,
@@ -93,7 +93,7 @@ class Commands(Protocol):
     def select_long(self) -> Annotated[bytes, Bytes(7)]:
         """Select a card with a 7-byte UID, such as an Ultralight, after a request."""
 
-    @command(0x35, repeatable=True, caution=writes_page)
+    @command(0x35, repeatable=True, caution=writes_page, secret=may_be_password)
     def write_page(self, page: U8, data: PageData) -> None:
         """Write one page of an Ultralight."""
 
@@ -128,11 +128,11 @@ class Commands(Protocol):
         """Read a purse."""
 
     @command(0x50, caution=writes_block)
-    def increment(self, block: U8, amount: Amount) -> None:
+    def increment(self, block: U8, amount: Operand) -> None:
         """Add to a purse."""
 
     @command(0x4F, caution=writes_block)
-    def decrement(self, block: U8, amount: Amount) -> None:
+    def decrement(self, block: U8, amount: Operand) -> None:
         """Take from a purse."""
 
     @command(0x51, repeatable=True)

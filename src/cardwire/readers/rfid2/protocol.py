@@ -4,11 +4,12 @@ from enum import IntEnum
 from typing import Annotated, NamedTuple, Protocol
 
 from cardwire.card.keys import KeySlot
+from cardwire.card.value import checked_number
+from cardwire.errors import UsageError
 from cardwire.link.base import Line
-from cardwire.wire.cautions import always, trailer_harm, writes_block, writes_page
+from cardwire.wire.cautions import always, may_be_password, trailer_harm, writes_block, writes_page
 from cardwire.wire.fields import (
     U8,
-    Amount,
     BlockData,
     Blocks,
     Bytes,
@@ -17,6 +18,7 @@ from cardwire.wire.fields import (
     Flag,
     Int,
     KeyBytes,
+    Operand,
     PageData,
     Switch,
     Uid4,
@@ -55,7 +57,12 @@ class Status(IntEnum):
 
 def key_id(slot: KeySlot, stored: int | None = None) -> int:
     """Names key A or B, sent with the command or `stored` in the reader."""
-    return (KEY_B if slot == "B" else 0) | (0 if stored is None else STORED_KEY | stored << 2)
+    if slot not in ("A", "B"):
+        raise UsageError("a key is 'A' or 'B'")
+    named = KEY_B if slot == "B" else 0
+    if stored is None:
+        return named
+    return named | STORED_KEY | checked_number(stored, "a stored key", 0, STORED_KEYS - 1) << 2
 
 
 KeyId = Annotated[int, Int(most=0x7F, code=True)]
@@ -157,11 +164,11 @@ class Commands(Protocol):
         """Read a purse."""
 
     @command(0x79, caution=writes_block)
-    def increment(self, key_id: KeyId, block: U8, key: KeyBytes, amount: Amount) -> None:
+    def increment(self, key_id: KeyId, block: U8, key: KeyBytes, amount: Operand) -> None:
         """Add to a purse."""
 
     @command(0x7A, caution=writes_block)
-    def decrement(self, key_id: KeyId, block: U8, key: KeyBytes, amount: Amount) -> None:
+    def decrement(self, key_id: KeyId, block: U8, key: KeyBytes, amount: Operand) -> None:
         """Take from a purse."""
 
     @command(0x7B, repeatable=True, caution=lambda request: trailer_harm(request["target"]))
@@ -188,7 +195,7 @@ class Commands(Protocol):
     def read_pages(self, page: U8) -> Annotated[bytes, Bytes(16)]:
         """Read four pages of an Ultralight."""
 
-    @command(0x81, repeatable=True, caution=writes_page)
+    @command(0x81, repeatable=True, caution=writes_page, secret=may_be_password)
     def write_page(self, page: U8, data: PageData) -> None:
         """Write one page of an Ultralight."""
 
