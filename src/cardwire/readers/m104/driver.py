@@ -28,6 +28,7 @@ class M104Driver(Driver):
         super().__init__(session)
         self._send = protocol.TABLE.bind(session.call)
         self._activated = False
+        self._sam_settings: dict[int, int] = {}  # the rate at which each SAM was reset
         self.forget()
 
     def forget(self) -> None:
@@ -35,7 +36,7 @@ class M104Driver(Driver):
         self._antenna_on = False
         self._opened: tuple[int, Key] | None = None
         self._sam_setting: int | None = None
-        self._sam_settings: dict[int, int] = {}
+        self._field_is_ours = False  # until we reset it, a CPU card in it may be deaf to requests
 
     def info(self) -> dict[str, Any]:
         self._send.set_mode()  # it has no command to describe itself, but it should be there
@@ -47,14 +48,11 @@ class M104Driver(Driver):
             self.reset_field(channel)
         elif not self._antenna_on:
             self._switch_on()
-        for _ in range(ATTEMPTS):
-            try:
-                atqa = self._request(wake)
-            except Refused:
-                return None
-            with contextlib.suppress(Refused):  # the card is moving, or an exchange was repeated
-                return self._select(atqa)
-        return None
+        found = self._find(wake)
+        if found is None and not self._field_is_ours:
+            self.reset_field(channel)
+            return self._find(wake)
+        return found
 
     def refine(self, card: Identity) -> Identity:
         """With no SAK to go by, try what only one of the look-alikes can do."""
@@ -74,8 +72,9 @@ class M104Driver(Driver):
         return True
 
     def reset_field(self, channel: int) -> None:
-        self._antenna_on = self._activated = False
+        self._antenna_on = False
         self._send.set_antenna(False)
+        self._activated, self._field_is_ours = False, True
         self._switch_on()
 
     def read_blocks(self, card: Identity, blocks: range, key: Key) -> bytes:
@@ -107,17 +106,13 @@ class M104Driver(Driver):
         return super().read_pages(card, first, key) if key else self._send.read(first)
 
     def write_page(self, card: Identity, page: int, data: bytes, key: Key | None) -> None:
-        return (
-            super().write_page(card, page, data, key) if key else self._send.write_page(page, data)
-        )
+        if key:
+            self.unsupported(f"write a {card.type.label}")
+        self._send.write_page(page, data)
 
     def activate(self, card: Identity) -> bytes:
-        # The command searches by itself. A real card that is still selected ignores it once.
-        try:
-            serial, ats = self._send.reset_cpu(False)
-        except Refused:
-            serial, ats = self._send.reset_cpu(True)
         self._activated = True
+        serial, ats = self._reset_cpu()
         if serial not in (card.uid[:4], card.uid[-4:], b"\x88" + card.uid[:3]):
             self.selected = None
             raise CardGone("another card answered the reset", "Lay only one card on the antenna.")
@@ -141,6 +136,7 @@ class M104Driver(Driver):
     def _choose_sam(self, slot: int) -> None:
         setting = self._sam_settings.get(slot, slot << 4)
         if setting != self._sam_setting:
+            self._sam_setting = None
             self._send.set_sam_rate(setting)
             self._sam_setting = setting
 
@@ -148,11 +144,28 @@ class M104Driver(Driver):
         self._send.set_antenna(True)
         self._antenna_on = True
 
+    def _find(self, wake: bool) -> Identity | None:
+        for _ in range(ATTEMPTS):
+            try:
+                atqa = self._request(wake)
+            except Refused:
+                return None
+            with contextlib.suppress(Refused):  # the card is moving, or an exchange was repeated
+                return self._select(atqa)
+        return None
+
     def _request(self, wake: bool) -> bytes:
         try:
             return self._send.request(wake)
         except Refused:
             return self._send.request(wake)  # a card that was still selected ignored the first
+
+    def _reset_cpu(self) -> protocol.CpuReset:
+        """The command searches by itself, so waking the cards that were put aside comes last."""
+        for _ in range(2):  # a card that is still selected ignores the first request
+            with contextlib.suppress(Refused):
+                return self._send.reset_cpu(False)
+        return self._send.reset_cpu(True)
 
     def _select(self, atqa: bytes) -> Identity:
         four_k = bool(atqa[0] & _FOUR_K)

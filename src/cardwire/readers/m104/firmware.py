@@ -52,17 +52,15 @@ class M104Firmware(Firmware):
     def _receive(self, data: bytes, now: float) -> None:
         for body in self._framer.feed(data):
             try:
-                request = Request.decode(
-                    body, check_length=False
-                )  # hosts in the field get it wrong
+                # Some hosts in the field get the length wrong.
+                request = Request.decode(body, check_length=False)
             except Malformed as cause:
                 self._note(f"ignored: {cause}")
                 continue
             for address, module in self.modules.items():
                 if request.address in (address, STANDALONE, BROADCAST):
-                    self._send(
-                        Reply(address, request.code, *self._answer(module, request)).encode()
-                    )
+                    status, fields = self._answer(module, request)
+                    self._send(Reply(address, request.code, status, fields).encode())
             self.line = self.next_line
 
     def _answer(self, module: "Module", request: Request) -> tuple[int, bytes]:
@@ -156,7 +154,10 @@ class Module(protocol.Commands):
 
     def transmit_sam(self, apdu: bytes) -> bytes:
         slot, apdu = (apdu[0], apdu[1:]) if self._sam_slot else (0, apdu)
-        return self._firmware.sam(slot).transmit(apdu)
+        sam = self._firmware.sam(slot)
+        if sam.running_at != self._sam_baud:
+            raise Silence
+        return sam.transmit(apdu)
 
     def set_baud(self, baud: int) -> None:
         if len(self._firmware.modules) > 1 and baud != self._firmware.line.baud:

@@ -29,7 +29,9 @@ class M104Session(Session):
         self._owns_link = True
         if self.address != STANDALONE:
             if options.text("baud") not in (None, "keep", str(self.line.baud)):
-                raise UsageError("modules that share a line cannot change their baud rate")
+                raise UsageError(
+                    "modules that share a line cannot change their baud rate", "Leave baud out."
+                )
             self.keep_rate()
 
     def at(self, address: int) -> "M104Session":
