@@ -2,13 +2,14 @@
 
 import contextlib
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from cardwire.card.geometry import BLOCK_SIZE
 from cardwire.card.hextext import printable, to_hex
 from cardwire.card.keys import Key
 from cardwire.card.types import CardType, Identity, recognise
-from cardwire.errors import Refused, UsageError
+from cardwire.errors import Error, Refused, UsageError
 from cardwire.readers.driver import Abilities, Driver, Progress
 from cardwire.readers.rfid2 import protocol
 from cardwire.readers.rfid2.protocol import FIRMWARE_BLOCK, key_id
@@ -40,6 +41,7 @@ class Rfid2Driver(Driver):
         super().forget()
         self._channel: int | None = None
         self._kind: str | None = None
+        self._field_is_ours = False  # until we reset it, a CPU card in it may be deaf to requests
 
     def info(self) -> dict[str, Any]:
         product = self._send.product_info()
@@ -50,38 +52,32 @@ class Rfid2Driver(Driver):
         }
 
     def search(self, channel: int, wake: bool) -> Identity | None:
-        # A reader that restarts goes back to antenna 1 and type A without a word, so only that
-        # much is taken on trust, and a card found after a disturbance is looked for again.
-        for _ in range(ATTEMPTS):
-            mark = self.session.disturbances
-            if self._activated:
-                self.reset_field(channel)
-            elif (self._channel, channel) != (1, 1):
-                self._tune(channel)
-            found = self._look("A", lambda: self._search_a(channel, wake)) or self._look(
-                "B", lambda: self._search_b(channel, wake)
-            )
-            if self.session.disturbances == mark or channel == 1:
-                return found
-        return None
+        found = self._find(channel, wake)
+        if found is None and not self._field_is_ours:
+            self.reset_field(channel)
+            return self._find(channel, wake)
+        return found
 
     def halt(self, card: Identity) -> bool:
         with contextlib.suppress(Refused):
-            self._send.halt_b(card.uid) if card.type is CardType.CPU_B else self._send.halt()
+            if card.type is CardType.CPU_B:
+                self._send.halt_b(card.uid)
+            else:
+                self._send.halt()
         self._activated = False
         return True
 
     def reset_field(self, channel: int) -> None:
-        self._channel, self._activated = None, False
+        self._channel = None
         self._send.set_mode(0)
+        self._activated, self._field_is_ours = False, True
         self._tune(channel)
 
     def read_blocks(self, card: Identity, blocks: range, key: Key) -> bytes:
         send, named = self._send, key_id(key.slot)
         if len(blocks) > protocol.MAX_BLOCKS:
-            return self.read_blocks(card, blocks[:12], key) + self.read_blocks(
-                card, blocks[12:], key
-            )
+            # The last four go by read_sector, whose request is the shorter.
+            return b"".join(self.read_blocks(card, run, key) for run in (blocks[:-4], blocks[-4:]))
         if len(blocks) == 1:
             return send.read(named, blocks[0], key.secret)
         if len(blocks) == 4 and blocks[0] % 4 == 0:
@@ -92,12 +88,11 @@ class Rfid2Driver(Driver):
         return data
 
     def write_blocks(self, card: Identity, first: int, data: bytes, key: Key) -> None:
-        if len(data) == BLOCK_SIZE:
-            self._send.write(key_id(key.slot), first, key.secret, data)
+        named, count = key_id(key.slot), len(data) // BLOCK_SIZE
+        if count == 1:
+            self._send.write(named, first, key.secret, data)
         else:
-            self._send.write_blocks(
-                key_id(key.slot), first, len(data) // BLOCK_SIZE, key.secret, data
-            )
+            self._send.write_blocks(named, first, count, key.secret, data)
 
     def increment(self, card: Identity, block: int, amount: int, key: Key) -> None:
         self._send.increment(key_id(key.slot), block, key.secret, amount)
@@ -112,9 +107,9 @@ class Rfid2Driver(Driver):
         return super().read_pages(card, first, key) if key else self._send.read_pages(first)
 
     def write_page(self, card: Identity, page: int, data: bytes, key: Key | None) -> None:
-        return (
-            super().write_page(card, page, data, key) if key else self._send.write_page(page, data)
-        )
+        if key:
+            self.unsupported(f"write a {card.type.label}")
+        self._send.write_page(page, data)
 
     def activate(self, card: Identity) -> bytes:
         self._activated = True
@@ -132,11 +127,34 @@ class Rfid2Driver(Driver):
 
     def load_firmware(self, image: bytes, progress: Progress) -> None:
         if len(image) > _LAST_FIRMWARE_BLOCK * FIRMWARE_BLOCK:
-            raise UsageError(f"the RFID2 cannot take a firmware file of {len(image)} bytes")
+            raise UsageError(
+                f"the RFID2 cannot take a firmware file of {len(image)} bytes",
+                "Give the image that the maker supplies.",
+            )
         for number, start in enumerate(range(0, len(image), FIRMWARE_BLOCK), 1):
             block = image[start : start + FIRMWARE_BLOCK]
-            self._send.download(number, block.ljust(FIRMWARE_BLOCK, b"\0"))
+            try:
+                self._send.download(number, block.ljust(FIRMWARE_BLOCK, b"\0"))
+            except Error as failure:
+                failure.message += f", after {start} of the firmware's {len(image)} bytes"
+                failure.hint = "Keep the reader powered and send the whole file again."
+                raise
             progress(start + len(block), len(image))
+
+    def _find(self, channel: int, wake: bool) -> Identity | None:
+        # A reader that restarts goes back to antenna 1 and type A without a word, so only that
+        # much is taken on trust, and a card found after a disturbance is looked for again.
+        for _ in range(ATTEMPTS):
+            mark = self.session.disturbances
+            if self._activated:
+                self.reset_field(channel)
+            elif (self._channel, channel) != (1, 1):
+                self._tune(channel)
+            found = self._look("A", partial(self._search_a, channel, wake))
+            found = found or self._look("B", partial(self._search_b, channel, wake))
+            if self.session.disturbances == mark or channel == 1:
+                return found
+        return None
 
     def _tune(self, channel: int) -> None:
         self._channel = None

@@ -8,7 +8,7 @@ from cardwire.card.value import ValueBlock
 from cardwire.link.base import Line
 from cardwire.readers.rfid2 import protocol
 from cardwire.readers.rfid2.protocol import TABLE, ProductInfo, Status, TypeACard
-from cardwire.virtual.card import Silence, VirtualCard
+from cardwire.virtual.card import Silence, State, VirtualCard
 from cardwire.virtual.field import CardLeft, Field
 from cardwire.virtual.firmware import Failure, Firmware, ResendMemory
 from cardwire.wire import trace
@@ -48,6 +48,7 @@ class Rfid2Firmware(Firmware, protocol.Commands):
         self._framer = DleFramer()
         self._field = self.fields[1]
         self._announced: VirtualCard | None = None
+        self._found: TypeACard | bytes | None = None  # by the last auto-search
         self._next_search: float | None = None
         self.power_on()
 
@@ -113,20 +114,34 @@ class Rfid2Firmware(Firmware, protocol.Commands):
         return bytes([status or Status.OK]) + data
 
     def _on_tick(self) -> None:
-        """Auto-search announces each card once, and leaves it selected."""
-        self._next_search = self.pace.now + max(self._interval, 1) / 100
-        if self._announced in self._field.cards:
-            return
-        command = TABLE["search" if self._kind == "A" else "search_b"]
-        with contextlib.suppress(Silence):
-            values = command.reply_values(getattr(self, command.name)(wake=False))
-            self._announced = self._field.selected
+        """Announce each card once."""
+        self._search_by_itself()
+        card = self._field.selected if self._found else None
+        if card and card is not self._announced:
+            command = TABLE["search" if self._kind == "A" else "search_b"]
+            values = command.reply_values(self._found)
             if self.log:
                 self.log(trace.reply_event(command, None, values))
             data = bytes([Status.OK]) + command.reply.pack(values)
             self._send(Compact(command.code, 0, data).encode(), signal=True)
-            return
-        self._announced = None
+        self._announced = card
+
+    def _search_by_itself(self) -> None:
+        """Select the card afresh, which costs a CPU card its state."""
+        self._next_search = self.pace.now + max(self._interval, 1) / 100
+        for card in self._field.cards:
+            if card.state is not State.HALT:
+                card.power_off()
+        self._found = None
+        with contextlib.suppress(Silence):
+            if self._kind == "A":
+                self._found = self._search_a(wake=False, alone=True)
+            else:
+                self._found = self.search_b(wake=False)
+
+    def _search_a(self, wake: bool, alone: bool) -> TypeACard:
+        card = self._field.search(wake, alone=alone)
+        return TypeACard(card.atqa, card.sak, card.uid)
 
     def product_info(self) -> ProductInfo:
         return ProductInfo(b"RFID2   ", 1, 4, bytes(16))
@@ -140,7 +155,7 @@ class Rfid2Firmware(Firmware, protocol.Commands):
             field.switch(field is self._field and bool(mode & protocol.ANTENNA_ON))
         self._announced = self._next_search = None
         if mode & protocol.AUTO_SEARCH:
-            self._next_search = self.pace.now + self._interval / 100
+            self._search_by_itself()
 
     def idle(self, reserved: int = 0) -> None:
         self.set_mode(0)
@@ -167,9 +182,11 @@ class Rfid2Firmware(Firmware, protocol.Commands):
     def search(self, wake: bool = True) -> TypeACard:
         if self._kind != "A":
             raise Silence
-        alone = self._next_search is not None or not self._multi_card
-        card = self._field.search(wake, alone=alone)
-        return TypeACard(card.atqa, card.sak, card.uid)
+        if self._next_search is None:
+            return self._search_a(wake, alone=not self._multi_card)
+        if not isinstance(self._found, TypeACard):
+            raise Silence
+        return self._found
 
     def read(self, key_id: int, block: int, key: bytes) -> bytes:
         return self._open(key_id, block, key).read(block)

@@ -16,13 +16,14 @@ from cardwire.wire.fields import Malformed
 from cardwire.wire.options import Options
 from cardwire.wire.table import Arguments, Command
 
-_SET_BAUD, _RESTART = TABLE["set_baud"], TABLE["restart"]
+_SET_BAUD, _RESTART, _SET_MODE = TABLE["set_baud"], TABLE["restart"], TABLE["set_mode"]
 _SEARCHES = {entry.code: entry for entry in (TABLE["search"], TABLE["search_b"])}
 # A SAM9260 has the same frame, and takes several of the RFID2's queries for writes. This code is
 # a query to it, and unknown to an RFID2.
 _STRANGER = Compact(0x1E, 0, bytes(2))
 _PROBES = ((TABLE["serial_number"], ()), (TABLE["product_info"], ()))
 _KEPT_ANNOUNCEMENTS = 64
+_CAUSES = {status.value: status.name.lower().replace("_", " ") for status in Status}
 
 
 class Rfid2Session(CompactSession):
@@ -60,6 +61,8 @@ class Rfid2Session(CompactSession):
         elif command is _RESTART:
             self._set_line(self.power_on_line)
             self._fall_out_of_step()
+        elif command is _SET_MODE and arguments[0] & protocol.AUTO_SEARCH:
+            self._announced.clear()  # a late reply to a search looks like an announcement
 
     def _clear_input(self) -> None:
         self._take(self.link.read(0))
@@ -99,10 +102,6 @@ class Rfid2Session(CompactSession):
             raise NotTaken("the reader received a bad checksum")
         if code == Status.UNKNOWN_COMMAND:
             raise Unsupported(f"the reader does not know {command.name} ({command.code:02X})")
-        why = (
-            Status(code).name.lower().replace("_", " ")
-            if code in tuple(Status)
-            else "unknown cause"
-        )
+        why = _CAUSES.get(code, "unknown cause")
         kind = WrongKey if code == Status.AUTHENTICATION_FAILED else Refused
         raise kind(f"{command.name} failed: {why} (status {code:02X})", code=code)
