@@ -2,6 +2,7 @@
 
 from cardwire.errors import UsageError
 from cardwire.link.base import Link
+from cardwire.link.rfc2217 import Rfc2217Link
 from cardwire.link.serial import SerialLink
 from cardwire.link.tcp import TcpLink
 
@@ -12,4 +13,8 @@ def link_to(port: str) -> Link:
         return SerialLink(port)
     if scheme == "socket":
         return TcpLink(port)
-    raise UsageError(f"{scheme}:// is not a kind of port", "Use a serial port or socket://.")
+    if scheme == "rfc2217":
+        return Rfc2217Link(port)
+    raise UsageError(
+        f"{scheme}:// is not a kind of port", "Use a serial port, socket:// or rfc2217://."
+    )

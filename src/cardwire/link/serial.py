@@ -36,6 +36,7 @@ class SerialLink(Link):
     def open(self, line: Line) -> None:
         import serialx  # slow to import
 
+        _keep_bytes_out_of_logs()
         try:
             port = serialx.serial_for_url(
                 self.name,
@@ -88,6 +89,15 @@ class SerialLink(Link):
     def _lost(self, cause: object) -> PortError:
         self.close()
         return PortError(f"lost {self.name}: {cause}", "Check the cable and the USB adapter.")
+
+
+def _keep_bytes_out_of_logs() -> None:
+    """At DEBUG, serialx logs all that it moves, keys too. Only a level set on it turns that on."""
+    import logging  # slow to import, but serialx has done it
+
+    logger = logging.getLogger("serialx")
+    if logger.level == logging.NOTSET:
+        logger.setLevel(max(logging.INFO, logger.getEffectiveLevel()))
 
 
 def _cannot_open(name: str, cause: Exception) -> PortError:

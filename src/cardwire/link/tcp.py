@@ -1,12 +1,12 @@
 """`socket://HOST:PORT`: a serial server that passes bytes through at a rate of its own."""
 
-import select
 import socket
+import sys
 
 from cardwire.errors import PortError, UsageError
 from cardwire.link.base import Line, Link
 
-_PATIENCE = 3.0
+PATIENCE = 3.0
 
 
 def split_address(address: str) -> tuple[str, int]:
@@ -28,7 +28,7 @@ class TcpLink(Link):
 
     def open(self, line: Line) -> None:
         try:
-            self._socket = socket.create_connection(self._address, timeout=_PATIENCE)
+            self._socket = socket.create_connection(self._address, timeout=PATIENCE)
             self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         except (OSError, UnicodeError) as cause:
             raise PortError(
@@ -43,25 +43,31 @@ class TcpLink(Link):
 
     def write(self, data: bytes) -> None:
         try:
-            self._connection().sendall(data)
+            self._connection(PATIENCE).sendall(data)
         except OSError as cause:
             raise self._lost(cause.strerror or str(cause)) from cause
 
     def read(self, timeout: float) -> bytes:
-        connection = self._connection()
         try:
-            if not select.select([connection], [], [], max(timeout, 0))[0]:
-                return b""
+            connection = self._connection(max(timeout, 0))
             data = connection.recv(4096)
+            if sys.platform == "linux":
+                # A server such as ser2net holds the rest of a reply back until this much is
+                # acknowledged, which would otherwise take 40 ms.
+                connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
         except OSError as cause:
+            # A TimeoutError with a number is the network giving up, not our time limit.
+            if isinstance(cause, BlockingIOError) or cause.errno is None:
+                return b""
             raise self._lost(cause.strerror or str(cause)) from cause
         if not data:
             raise self._lost("the other side closed it")
         return data
 
-    def _connection(self) -> socket.socket:
+    def _connection(self, timeout: float) -> socket.socket:
         if self._socket is None:
             raise self._lost("it is closed")
+        self._socket.settimeout(timeout)
         return self._socket
 
     def _lost(self, why: str) -> PortError:

@@ -24,7 +24,7 @@ class PtyEndpoint(Endpoint):
         super().__init__(virtual)
         self._link = link.absolute() if link else None
         self._ends: tuple[int, int] | None = None
-        if self._link and self._link.exists():
+        if self._link and os.path.exists(self._link):  # noqa: PTH110 (Path.exists can raise)
             raise FileError(f"{link} exists already", "Remove it, or choose another --link.")
         self._reappear()
         self.port = str(self._link or self._device)
@@ -48,7 +48,9 @@ class PtyEndpoint(Endpoint):
 
     def _vanish(self) -> None:
         if self._ends and self._link:
-            self._link.unlink(missing_ok=True)
+            with contextlib.suppress(OSError):
+                if str(self._link.readlink()) == self._device:  # or it is somebody else's by now
+                    self._link.unlink()
         for end in self._ends or ():
             os.close(end)
         self._ends = None
@@ -71,7 +73,10 @@ class PtyEndpoint(Endpoint):
                     self._link.unlink()
                 self._link.symlink_to(self._device)
             except OSError as cause:
-                raise FileError(f"cannot create {self._link}: {cause.strerror}") from cause
+                self._vanish()
+                raise FileError(
+                    f"cannot create {self._link}: {cause.strerror}", "Choose another --link."
+                ) from cause
 
 
 def _baud(descriptor: int) -> int:
