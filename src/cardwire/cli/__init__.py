@@ -14,7 +14,9 @@ import cardwire
 from cardwire.cli import commands
 from cardwire.cli.output import complain
 from cardwire.cli.run import new_group
-from cardwire.errors import Error
+from cardwire.errors import Error, FileError, UsageError
+
+_OPTIONS_OF_COMMANDS = ("-r", "--reader", "--json", "--trace", "--key", "--keys", "--yes", "-y")
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
@@ -26,10 +28,17 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
+        if arguments and arguments[0].partition("=")[0] in _OPTIONS_OF_COMMANDS:
+            raise UsageError(
+                "options follow the command", "Write it like: cardwire scan -r m104:sim"
+            )
         _build(arguments[0] if arguments else "")(arguments, prog_name="cardwire")
     except Error as error:
         complain(error)
         sys.exit(error.exit_status)
+    except OSError as cause:  # such as a full disk behind standard output
+        complain(FileError(f"input or output failed: {cause}"))
+        sys.exit(FileError.exit_status)
     sys.exit(0)
 
 

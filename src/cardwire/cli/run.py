@@ -6,7 +6,7 @@ import inspect
 import json
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Concatenate
 
@@ -26,7 +26,7 @@ class Run:
     reader_string: str | None
     as_json: bool
     trace: bool
-    key: list[str] | None
+    key: list[str] | None = field(repr=False)
     key_files: list[Path] | None
     wait: float
     yes: bool
@@ -68,7 +68,7 @@ class Run:
         else:
             for line in [text] if isinstance(text, str) else text:
                 print(printable(line))
-            sys.stdout.flush()
+            print(end="", flush=True)
 
     def confirm(self, risk: str) -> None:
         """Go on only with the user's consent. `risk` is a statement without its final stop."""

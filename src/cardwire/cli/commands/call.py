@@ -1,3 +1,4 @@
+import re
 from typing import Annotated, Any
 
 import typer
@@ -42,6 +43,12 @@ def _parse(table: Table[Any], words: list[str]) -> list[tuple[Command, Arguments
     calls: list[tuple[Command, dict[str, object]]] = []
     for word in words:
         name, is_field, text = word.partition("=")
+        if not is_field and calls and _looks_like_a_value(word, table):
+            # Not quoted, since it may be a key.
+            raise UsageError(
+                f"a value after {calls[-1][0].name} has no field's name",
+                f"Write FIELD=VALUE. {calls[-1][0].usage()}",
+            )
         if not is_field:
             calls.append((table[name], {}))
             continue
@@ -52,11 +59,21 @@ def _parse(table: Table[Any], words: list[str]) -> list[tuple[Command, Arguments
         codec = next((field.codec for field in command.request.fields if field.name == name), None)
         if codec is None:
             raise UsageError(f"{command.name} has no field {name!r}", command.usage())
+        if name in values:
+            raise UsageError(
+                f"{command.name} is given {name} twice", "To send it twice, name it again."
+            )
         values[name] = codec.parse(text, name)
     complete = [(command, command.arguments(**values)) for command, values in calls]
     for command, arguments in complete:
         command.encode(arguments)  # a mistake in the last one must not come after the first has run
     return complete
+
+
+def _looks_like_a_value(word: str, table: Table[Any]) -> bool:
+    plain = word.lower().removeprefix("0x")
+    names_a_command = any(plain in (entry.name, f"{entry.code:02x}") for entry in table)
+    return not names_a_command and bool(re.fullmatch(r"[-0-9a-f: ]+", plain))
 
 
 def _entry_lines(command: Command) -> list[str]:

@@ -1,6 +1,5 @@
 import contextlib
 from datetime import datetime
-from itertools import islice
 from typing import Annotated
 
 import typer
@@ -19,7 +18,7 @@ def watch(
     with run.reader() as reader, contextlib.suppress(KeyboardInterrupt):
         if every:
             reader.channels = tuple(range(1, reader.abilities.channels + 1))
-        for tap in islice(reader.watch(timeout), count):
+        for seen, tap in enumerate(reader.watch(timeout), 1):
             now = datetime.now().astimezone()
             run.report(
                 {
@@ -29,3 +28,5 @@ def watch(
                 },
                 f"{now:%H:%M:%S}  {tap.kind:7}  {card_text(tap.card)}",
             )
+            if seen == count:
+                break
