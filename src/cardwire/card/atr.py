@@ -70,6 +70,8 @@ def explain_ats(ats: bytes) -> Explanation:
 
 
 def explain_atqb(atqb: bytes) -> Explanation:
+    if not atqb:
+        return Explanation("ATQB", b"", {"note": "this reader does not pass the ATQB on"})
     facts = {}
     if len(atqb) >= _ATQB_SIZE:
         rates, frame, options = atqb[9:_ATQB_SIZE]

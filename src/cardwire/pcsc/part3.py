@@ -42,8 +42,8 @@ def type_a_atr(ats: bytes) -> bytes:
 
 
 def type_b_atr(atqb: bytes) -> bytes:
-    """The application data and protocol information, and a buffer length that no reader tells."""
-    return _atr(atqb[5:12] + b"\x00")
+    """The application data and protocol information, then zeros for what the reader omits."""
+    return _atr(atqb[5:12].ljust(8, b"\0"))
 
 
 def _atr(historical: bytes) -> bytes:

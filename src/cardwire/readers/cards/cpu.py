@@ -71,7 +71,7 @@ class SmartCard(ABC):
         return self._driver.abilities.apdu_limit - _REPLY_OVERHEAD
 
     def reset(self) -> bytes:
-        """Start a fresh session. Gives a SAM's ATR, a type A card's ATS or a type B card's ATQB."""
+        """Start a fresh session and give the ATR or ATS; for type B, the ATQB if it is known."""
         with self._driver.session.lock:
             latest = _LATEST.setdefault(self._driver, {})
             previous = latest.get(self._slot)
