@@ -33,6 +33,20 @@ def open(  # noqa: A001
     `keys` replace the factory and NFC Forum keys. `trace` is called with each message. `virtual`
     is the reader behind the port `sim`; by default a new one is made.
     """
+    opened = _assemble(reader, keys, trace, virtual)
+    opened._session.open()
+    return opened
+
+
+def check(reader: str) -> None:
+    """Raise what `open` would for a mistake in the reader string, without touching its port."""
+    if not reader.lower().startswith("auto:"):
+        _assemble(reader, None, None, None)
+
+
+def _assemble(
+    reader: str, keys: Iterable[bytes] | None, trace: Tracer | None, virtual: VirtualReader | None
+) -> Reader:
     name, port, options = parse_reader(reader)
     chosen = family(name)
     ring = keys if isinstance(keys, KeyRing) else KeyRing(DEFAULT_KEYS if keys is None else keys)
@@ -40,10 +54,9 @@ def open(  # noqa: A001
         raise UsageError(f"a virtual {virtual.family} is opened as {virtual.family}:sim")
     link = VirtualLink(virtual) if virtual else _link(chosen, port, options)
     session = chosen.session(link, options, trace)
-    opened = chosen.reader(chosen.driver(session, options), options, ring)
+    assembled = chosen.reader(chosen.driver(session, options), options, ring)
     options.refuse_unknown()
-    session.open()
-    return opened
+    return assembled
 
 
 def family_of(reader: str) -> Family:

@@ -10,6 +10,7 @@ import pytest
 import cardwire
 from cardwire import Journal
 from cardwire.clock import Clock
+from cardwire.tasks.wallet.feed import Feed
 from cardwire.virtual.serve import Server
 from tests.support import CARDWIRE, H, cli, needs_pty, run_cardwire
 from tests.wallet.simulation import FAMILIES
@@ -87,13 +88,14 @@ def test_a_terminal_waits_for_another_that_is_still_at_work_on_the_card(tmp_path
 def test_what_is_unsent_follows_every_rewrite(tmp_path):
     till = Till("m104", with_purse(100), journal=Journal(tmp_path / "j"))
     doubt = till.doubt("pull-after-write")
-    assert till.journal.unsent("office", 10) == [doubt]
-    till.journal.mark_sent("office", doubt.revision)
-    assert till.journal.unsent("office", 10) == []
+    feed = Feed(till.journal, "office")
+    assert feed.after(feed.position, 10) == [doubt]
+    feed.position = doubt.revision
+    assert feed.after(feed.position, 10) == []
     till.wallet.balance(till.card)
-    assert [change.outcome for change in Journal(tmp_path / "j").unsent("office", 10)] == [
-        "applied"
-    ]
+    reopened = Feed(Journal(tmp_path / "j"), "office")
+    assert [change.outcome for change in reopened.after(reopened.position, 10)] == ["applied"]
+    assert reopened.journal_id == feed.journal_id != Feed(Journal(":memory:"), "office").journal_id
 
 
 @needs_pty

@@ -15,11 +15,12 @@ from cardwire.readers.cards.base import Card
 from cardwire.readers.cards.cpu import Sam
 from cardwire.readers.cards.factory import card_for, exact_identity
 from cardwire.readers.driver import Abilities, Driver, Progress
-from cardwire.readers.watch import POLL_INTERVAL, Tap, Watcher
+from cardwire.readers.watch import Tap, Watcher
 from cardwire.virtual.link import VirtualLink
 from cardwire.virtual.reader import VirtualReader
 from cardwire.wire.options import Options
 from cardwire.wire.table import Arguments, Command
+from cardwire.wire.trace import Tracer
 
 
 class Reader:
@@ -71,6 +72,16 @@ class Reader:
             raise Unsupported(f"{self.name} is not a virtual reader in this process")
         return link.virtual
 
+    @property
+    def trace(self) -> Tracer | None:
+        """What is called with each message. It can be changed at any time."""
+        return self._session.tracer
+
+    @trace.setter
+    def trace(self, tracer: Tracer | None) -> None:
+        with self.exclusive():
+            self._session.tracer = tracer
+
     def exclusive(self) -> AbstractContextManager[object]:
         """Keep other threads off the reader for several operations in a row."""
         return self._session.lock
@@ -108,21 +119,16 @@ class Reader:
 
     def wait(self, timeout: float | None = None, channel: int | None = None) -> Card:
         """The card that is there or comes next. Raises `NoCard` after `timeout` seconds."""
-        deadline = self._deadline(timeout)
-        while (card := self.scan(channel)) is None:
-            if not self._pause(self._chosen(channel), deadline, empty=True):
-                within = f" within {timeout:g} s" if timeout else ""
-                raise NoCard(f"no card on {self.name}{within}", "Lay a card on the antenna.")
-        return card
+        for tap in self.watch(timeout, channel):
+            return tap.card
+        raise self._no_card(timeout)
 
     def watch(self, timeout: float | None = None, channel: int | None = None) -> Iterator[Tap]:
         """Each arrival and departure, once, for `timeout` seconds or for ever."""
-        deadline, channels = self._deadline(timeout), self._chosen(channel)
-        watcher = Watcher(self.scan, channels)
-        while True:
-            yield from filter(None, map(watcher.poll, channels))
-            if not self._pause(channels, deadline, empty=not watcher.present):
-                return
+        watcher = self._watcher(timeout, channel)
+        while not watcher.over:
+            if tap := watcher.step():
+                yield tap
 
     def sam(self, slot: int | None = None, baud: int = 9600) -> Sam:
         """The SAM in a slot, by default the first. `baud` is the rate at which it resets."""
@@ -172,14 +178,12 @@ class Reader:
             raise UsageError(f"the timeout must be 0 seconds or more, not {timeout}")
         return math.inf if timeout is None else self._session.clock.now() + timeout
 
-    def _pause(self, channels: tuple[int, ...], deadline: float, *, empty: bool) -> bool:
-        """Wait until the next search. False once the time is up."""
-        remaining = deadline - self._session.clock.now()
-        if remaining <= 0:
-            return False
-        if not (empty and len(channels) == 1 and self._driver.await_card(channels[0], remaining)):
-            self._session.clock.idle(min(POLL_INTERVAL, remaining))
-        return True
+    def _watcher(self, timeout: float | None = None, channel: int | None = None) -> Watcher:
+        return Watcher(self.scan, self._driver, self._chosen(channel), self._deadline(timeout))
+
+    def _no_card(self, timeout: float | None) -> NoCard:
+        within = f" within {timeout:g} s" if timeout else ""
+        return NoCard(f"no card on {self.name}{within}", "Lay a card on the antenna.")
 
 
 def _channels(options: Options, count: int) -> tuple[int, ...]:

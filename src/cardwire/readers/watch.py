@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from cardwire.readers.cards.base import Card
+from cardwire.readers.driver import Driver
 
 POLL_INTERVAL = 0.05
 _MISSES_TO_LEAVE = 2  # a card at the edge of the field misses a search now and then
@@ -19,14 +20,34 @@ class Tap:
 
 
 class Watcher:
-    """Follows one card a channel. Another beside it is reported once the first has left."""
+    """Follows one card a channel. Another beside it is reported once the first has left.
 
-    def __init__(self, scan: Callable[[int], Card | None], channels: Sequence[int]) -> None:
+    Each `step` is short, and one that raises can be taken again with nothing forgotten.
+    """
+
+    def __init__(
+        self,
+        scan: Callable[[int], Card | None],
+        driver: Driver,
+        channels: Sequence[int],
+        deadline: float,
+    ) -> None:
         self.present: dict[int, Card] = {}
-        self._scan = scan
+        self.over = False
+        self._scan, self._driver, self._channels, self._deadline = scan, driver, channels, deadline
         self._misses = dict.fromkeys(channels, 0)
+        self._turn = 0
 
-    def poll(self, channel: int) -> Tap | None:
+    def step(self) -> Tap | None:
+        """Search the next channel, or pause after the last."""
+        if self._turn == len(self._channels):
+            self._turn = 0
+            self._pause()
+            return None
+        self._turn += 1
+        return self._poll(self._channels[self._turn - 1])
+
+    def _poll(self, channel: int) -> Tap | None:
         card = self.present.get(channel)
         if card is None:
             if (card := self._scan(channel)) is None:
@@ -38,3 +59,11 @@ class Watcher:
             return None
         self._misses[channel] = 0
         return Tap("left", self.present.pop(channel))
+
+    def _pause(self) -> None:
+        clock, (channel, *others) = self._driver.session.clock, self._channels
+        remaining = self._deadline - clock.now()
+        if remaining <= 0:
+            self.over = True
+        elif self.present or others or not self._driver.await_card(channel, remaining):
+            clock.idle(min(POLL_INTERVAL, remaining))

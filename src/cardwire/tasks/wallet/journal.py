@@ -54,14 +54,9 @@ class Journal:
     def close(self) -> None:
         self._store.close()
 
-    @property
-    def id(self) -> str:
-        """Tells this journal from all others."""
-        return str(self._store.query("SELECT id FROM identity")[0]["id"])
-
     def get(self, id: str) -> Change | None:
         rows = self._store.query("SELECT * FROM changes WHERE id = ?", checked_id(id))
-        return _change(rows[0]) if rows else None
+        return change_from(rows[0]) if rows else None
 
     def history(
         self,
@@ -83,14 +78,14 @@ class Journal:
         sql = f"SELECT * FROM changes WHERE {where} ORDER BY number {order} LIMIT {_PAGE}"
         # Page by page, so that a slow consumer neither fills the memory nor holds up a payment.
         while rows := self._store.query(sql, last, *given.values()):
-            yield from map(_change, rows)
+            yield from map(change_from, rows)
             last = rows[-1]["number"]
 
     def doubts(self, uid: bytes | None = None) -> list[Change]:
         """The changes that are in doubt, flagged or not, oldest first."""
         sql = "SELECT * FROM changes INDEXED BY open_doubts WHERE outcome = 'in_doubt'"
         rows = self._store.query(f"{sql} AND uid = ?", uid) if uid else self._store.query(sql)
-        return [_change(row) for row in sorted(rows, key=lambda row: row["number"])]
+        return [change_from(row) for row in sorted(rows, key=lambda row: row["number"])]
 
     def settle(self, id: str, *, applied: bool) -> Change:
         """Record a person's decision on a change in doubt. No card is touched."""
@@ -101,20 +96,6 @@ class Journal:
                 raise UsageError(f"{change.kind} {id} is not in doubt: it was {outcome}")
             decided = replace(change, settled="by_hand", flagged=False)
             return self._save(replace(decided, outcome="applied" if applied else "not_applied"))
-
-    def unsent(self, destination: str, limit: int) -> list[Change]:
-        """What has been written since `mark_sent` for this destination, in that order."""
-        rows = self._store.query(
-            "SELECT * FROM changes WHERE revision > "
-            "coalesce((SELECT revision FROM cursors WHERE name = ?), 0) ORDER BY revision LIMIT ?",
-            destination,
-            limit,
-        )
-        return list(map(_change, rows))
-
-    def mark_sent(self, destination: str, revision: int) -> None:
-        with self._store.transaction() as db:
-            db.execute("INSERT OR REPLACE INTO cursors VALUES (?, ?)", (destination, revision))
 
     def _card_lock(self, uid: bytes) -> AbstractContextManager[None]:
         return self._store.card_lock(uid)
@@ -170,7 +151,7 @@ def _milliseconds(moment: datetime) -> int:
     return (moment.astimezone(UTC) - _EPOCH) // _MILLISECOND
 
 
-def _change(row: sqlite3.Row) -> Change:
+def change_from(row: sqlite3.Row) -> Change:
     values = {name: row[name] for name in _COLUMNS}
     values["flagged"] = bool(values["flagged"])
     values["time"] = _EPOCH + values["time"] * _MILLISECOND
