@@ -177,4 +177,6 @@ class LdFormLink(Link):
         self._pins.set_sda(True)
         self.clock.sleep(_RECOVERY)
         self._seen_idle = self.clock.now()
+        if not self._pins.sda():
+            why, hint = "SDA stays low", _CHECK_WIRING
         raise SpoiledByte(f"lost a byte on {self.name}: {why}", hint)

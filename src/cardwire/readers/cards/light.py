@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Literal
 
 from cardwire.card import light
 from cardwire.card.image import check_range
@@ -86,19 +85,23 @@ class LightCard(KeyedPageCard):
     def decrement(self, block: int, amount: int) -> int:
         checked_number(amount, "the amount", 1, light.MAX_PURSE)
         with self.exclusive():
-            before = self._purse(block)
+            before = latest = self._purse(block)
             value = before.value - amount
             if value < 0:
                 raise UsageError(f"the purse holds {before.value}, less than {amount}")
 
             def look() -> bytes:
                 """By value: a card that left in between has only one of its copies changed."""
-                return light.encode_purse(self.read_value(block))
+                nonlocal latest
+                latest = self._purse(block)
+                return light.encode_purse(latest.value)
 
-            driver, doing = self._driver, "decrement the purse"
-            order: Literal["big", "little"] = "big" if driver.value_order_swapped else "little"
-            operand = int.from_bytes(amount.to_bytes(4, order), "little")
-            change = partial(driver.decrement, self.identity, before.page, operand)
+            def change(key: Key) -> None:
+                driver, swapped = self._driver, int.from_bytes(amount.to_bytes(4), "little")
+                operand = swapped if driver.value_order_swapped else amount
+                driver.decrement(self.identity, latest.page, operand, key)
+
+            doing = "decrement the purse"
             old, new = light.encode_purse(before.value), light.encode_purse(value)
             try:
                 self._change_once(0, doing, change, look, old, new)

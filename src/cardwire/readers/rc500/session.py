@@ -38,8 +38,12 @@ class Rc500Session(Session):
         try:
             self.link.write(bytes([HELLO]))
             request = self._await_step(host, min(patience, self.timeout))
-        except (Lost, PortError) as cause:
-            raise NotTaken(cause.message if isinstance(cause, PortError) else str(cause)) from None
+        except Lost as cause:
+            raise NotTaken(str(cause)) from None
+        except PortError as cause:
+            if command.repeatable:
+                raise  # it is sent again anyway, and a failing probe should say why it fails
+            raise NotTaken(cause.message) from None
         self._send(request)
         self.link.write(self._await_step(host, patience))
         self._await_step(host, patience)
@@ -74,8 +78,9 @@ class Rc500Session(Session):
         refused = reply.code != status.OK
         if (reply.data or not refused) and not protocol.fits(command.reply, reply.data):
             raise Malformed(f"{len(reply.data)} bytes do not answer {command.name}")
-        # Whoever is told that money did not move will try again, so make sure that this is all.
-        if host.surplus or (refused and not command.repeatable and self.link.read(_QUIET)):
+        # A false refusal or balance makes people pay twice, so make sure that this was all.
+        linger = not command.repeatable and (refused or reply.data)
+        if host.surplus or (linger and self.link.read(_QUIET)):
             raise Malformed("more bytes follow it")
         return reply
 
