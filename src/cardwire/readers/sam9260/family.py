@@ -42,4 +42,5 @@ FAMILY = Family(
     Sam9260Driver,
     Sam9260Firmware,
     ports={"hid": lambda options: HidLink(*USB_IDS, options.text("serial"))},
+    hid_ids=USB_IDS,
 )
