@@ -72,6 +72,11 @@ def read_mad(card_type: CardType, read: ReadBlock) -> dict[int, bytes] | None:
     return applications
 
 
+def directory_blocks(applications: Mapping[int, bytes]) -> list[int]:
+    """The blocks from which `read_mad` had these entries."""
+    return [block for part in _PARTS if part.sectors[0] in applications for block in part.blocks]
+
+
 def build_mad(card_type: CardType, applications: Mapping[int, bytes]) -> dict[int, bytes]:
     """The data blocks of a directory, by number. Sectors that are not named are free."""
     for sector, application in applications.items():

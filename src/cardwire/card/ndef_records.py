@@ -27,6 +27,16 @@ def records_in(message: bytes) -> list[Record]:
     return records
 
 
+def record_in_words(record: Record) -> str:
+    """One line that is safe for a terminal."""
+    if "text" in record:
+        return printable(f"text ({record['language']}): {record['text']}")
+    if "uri" in record:
+        return printable(f"URI: {record['uri']}")
+    kind = record["type"] or f"TNF {record['tnf']}"
+    return printable(f"{kind}: {record['payload'] or 'no payload'}")
+
+
 def text_message(text: str, language: str = "en") -> bytes:
     import ndef
 

@@ -96,6 +96,16 @@ def read_message(slot: Slot, read: ReadBlock) -> bytes | None:
     return data.at(data.split(slot.offsets)[0]) if slot.present else None
 
 
+def message_blocks(slot: Slot, read: ReadBlock) -> list[int]:
+    """The blocks that hold the message TLV, found by reading no more than its length."""
+    if not slot.present:
+        return []
+    data = _Bytes(slot.area, read)
+    after = data.split(slot.offsets)[1]
+    used = slot.offsets[: len(slot.offsets) - len(after)]
+    return list(dict.fromkeys(data.place(offset)[0] for offset in used))
+
+
 def plan_write(slot: Slot, message: bytes, read: ReadBlock) -> list[tuple[int, bytes]]:
     """The writes, as block and data, that put a message in its slot.
 
@@ -135,14 +145,25 @@ def message_in(image: CardImage) -> bytes | None:
 
     Raises `BadData` if the image is formatted for NDEF, but damaged or partly unknown.
     """
+    area, read = area_in(image), reading(image)
+    return read_message(find_slot(area, read), read) if area else None
+
+
+def area_in(image: CardImage) -> Area | None:
+    """An image's NDEF area, or None if it is not known to have one."""
     classic = image.type.memory is Memory.SECTORS
     if not classic and image.type.memory is not Memory.PAGES:
         return None
     if (image.get(trailer_of(0), USER_BYTE) if classic else image.get(OTP_PAGE)) is None:
         return None
+    return find_area(image.type, reading(image))
+
+
+def reading(image: CardImage) -> ReadBlock:
+    """Read an image as if it were a card. A block that is unknown raises `BadData`."""
 
     def read(block: int) -> bytes:
-        if classic and is_trailer(block):  # as on a card, keys read as zeros
+        if image.type.memory is Memory.SECTORS and is_trailer(block):  # keys read as zeros
             return bytes(cell or 0 for cell in image.cells(block))
         if (data := image.get(block)) is None:
             raise BadData(
@@ -151,8 +172,7 @@ def message_in(image: CardImage) -> bytes | None:
             )
         return data
 
-    area = find_area(image.type, read)
-    return read_message(find_slot(area, read), read) if area else None
+    return read
 
 
 def _with_byte(block: bytes, index: int, byte: int) -> bytes:

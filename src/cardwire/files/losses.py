@@ -1,15 +1,14 @@
 """What a file fails to say about the image that was written to it."""
 
-from itertools import groupby
-
 from cardwire.card.hextext import printable, to_hex
 from cardwire.card.image import CardImage
+from cardwire.card.runs import listed
 from cardwire.files.extras import extras_missing, identity
 
 
 def losses(image: CardImage, copy: CardImage, label: str) -> list[str]:
     """How `copy`, read back from a file in the format `label`, falls short of the image."""
-    warnings = []
+    warnings, unit = [], image.type.unit
     zeroed: list[int] = []
     dropped: list[int] = []
     for block in range(len(image)):
@@ -21,13 +20,13 @@ def losses(image: CardImage, copy: CardImage, label: str) -> list[str]:
                 (zeroed if cell is None else dropped).append(block)
     if zeroed:
         warnings.append(
-            f"{label} cannot mark unknown bytes, so {len(zeroed)} in {_runs(image, zeroed)} "
+            f"{label} cannot mark unknown bytes, so {len(zeroed)} in {listed(unit, zeroed)} "
             "were written as zeros and now look like real keys or data"
         )
     if dropped:
         warnings.append(
             f"{label} can only say how many pages were read from the start, so the known bytes "
-            f"in {_runs(image, dropped)} will read back as unknown"
+            f"in {listed(unit, dropped)} will read back as unknown"
         )
     if copy.type is not image.type:
         warnings.append(
@@ -47,13 +46,3 @@ def _activation_missing(image: CardImage, copy: CardImage) -> list[str]:
     _, atqa, sak = identity(copy)
     differs = {"ATQA": image.atqa not in (b"", atqa), "SAK": image.sak not in (None, sak)}
     return [name for name, lost in differs.items() if lost and copy.type is image.type]
-
-
-def _runs(image: CardImage, blocks: list[int]) -> str:
-    """Such as "blocks 3, 8-11"."""
-    numbers = sorted(set(blocks))
-    runs = []
-    for _, group in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0]):
-        first, *rest = (number for _, number in group)
-        runs.append(f"{first}-{rest[-1]}" if rest else str(first))
-    return f"{image.type.unit}{'s' * (len(numbers) > 1)} {', '.join(runs)}"

@@ -1,0 +1,19 @@
+"""Block numbers as runs, for wide commands and for short messages."""
+
+from collections.abc import Iterable
+
+
+def runs_in(numbers: Iterable[int]) -> list[range]:
+    """Join each number to the one before it where it follows on. The order stays."""
+    runs: list[range] = []
+    for number in numbers:
+        start = runs.pop().start if runs and runs[-1].stop == number else number
+        runs.append(range(start, number + 1))
+    return runs
+
+
+def listed(unit: str, numbers: Iterable[int]) -> str:
+    """Such as "blocks 3, 8-11"."""
+    ordered = sorted(set(numbers))
+    runs = (f"{run[0]}-{run[-1]}" if run[1:] else str(run[0]) for run in runs_in(ordered))
+    return f"{unit}{'s' * (len(ordered) > 1)} {', '.join(runs)}"
