@@ -1,18 +1,21 @@
 """Read a whole card, as far as the keys and the reader allow."""
 
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from cardwire.card import light, pages
-from cardwire.card.access import ACCESS_BITS, KEY_FIELDS, Access
 from cardwire.card.geometry import blocks_of, sectors_in
 from cardwire.card.image import CardImage
 from cardwire.card.keys import KEY_SIZE, KeySlot
+from cardwire.card.runs import runs_in
 from cardwire.card.types import CardType
-from cardwire.errors import BadData, Refused, Unsupported, WrongKey
+from cardwire.errors import Refused, Unsupported, WrongKey
 from cardwire.readers.cards.base import Card, span
 from cardwire.readers.cards.classic import ClassicCard
 from cardwire.readers.cards.light import KeyedPageCard
 from cardwire.readers.driver import Progress
+from cardwire.tasks.trailers import fill_in_keys
 
 
 @dataclass
@@ -27,8 +30,7 @@ def dump(card: Card, progress: Progress | None = None) -> Dump:
     """Read everything, carry on past what is closed, and fill in the keys that worked."""
     if not card.type.blocks:
         raise Unsupported(f"a {card.type.label} has no memory to dump", "Use `cardwire apdu`.")
-    identity = card.identity
-    result = Dump(CardImage(card.type, card.uid, identity.atqa, identity.sak))
+    result = _empty(card)
     progress = progress or (lambda done, total: None)
     with card.exclusive():
         if isinstance(card, ClassicCard):
@@ -36,6 +38,19 @@ def dump(card: Card, progress: Progress | None = None) -> Dump:
         else:
             _dump_pages(card, result, progress)
     return result
+
+
+def dump_sectors(card: ClassicCard, sectors: Iterable[int]) -> Dump:
+    """The same for some sectors only."""
+    result = _empty(card)
+    with card.exclusive():
+        for sector in sectors:
+            _dump_sector(card, sector, result)
+    return result
+
+
+def _empty(card: Card) -> Dump:
+    return Dump(CardImage(card.type, card.uid, card.identity.atqa, card.identity.sak))
 
 
 def _dump_classic(card: ClassicCard, result: Dump, progress: Progress) -> None:
@@ -64,24 +79,8 @@ def _dump_sector(card: ClassicCard, sector: int, result: Dump) -> None:
             listed = ", ".join(map(str, closed))
             result.missing.append(f"sector {sector}: no key given may read block {listed}")
     if card.abilities.keys:
-        _fill_in_keys(card, sector, result)
-
-
-def _fill_in_keys(card: ClassicCard, sector: int, result: Dump) -> None:
-    """A card shows zeros for a key that it hides. Replace them with the key, or with unknown."""
-    image, trailer = result.image, blocks_of(sector)[-1]
-    try:
-        readable = Access.decode(image.get(trailer, ACCESS_BITS) or b"").key_b_readable
-    except BadData:
-        readable = False
-    # Only key A can read key B, though some compatible cards let key B in all the same.
-    shown = readable and any(key.slot == "A" for key in card.working_keys(sector)[:1])
-    for slot, part in KEY_FIELDS.items():
-        if slot == "A" or not shown:
-            key = card.find_key(sector, slot)
-            image.set(trailer, key.secret if key else None, part)
-            if key is None:
-                result.missing.append(f"sector {sector}: key {slot} is none of the keys given")
+        for slot in fill_in_keys(card, sector, image):
+            result.missing.append(f"sector {sector}: key {slot} is none of the keys given")
 
 
 def _dump_pages(card: Card, result: Dump, progress: Progress) -> None:
@@ -90,9 +89,11 @@ def _dump_pages(card: Card, result: Dump, progress: Progress) -> None:
     readable = range(len(image)) if keyed else pages.readable_pages(card.type)
     hidden = light.key_pages(card.type) if keyed else pages.password_pages(card.type)
     width = {CardType.LIGHT: 2, CardType.FM11RF005M: 1}.get(card.type, 4)
+    with suppress(Refused):  # but a reader that cannot read this kind of card says so here
+        _copy(card, readable[:width], image)
     for start in readable[::width]:
         run = readable[start : start + width]
-        if not _try_copy(card, run, image) and len(run) > 1:
+        if image.get(start) is None and not _try_copy(card, run, image) and len(run) > 1:
             for page in run:
                 _try_copy(card, range(page, page + 1), image)
         progress(run.stop, len(readable))
@@ -101,7 +102,7 @@ def _dump_pages(card: Card, result: Dump, progress: Progress) -> None:
         limit = card.abilities.last_page
         beyond = not keyed and (limit is None or unread[0] > limit)
         why = "out of this reader's reach" if beyond else "the card refused"
-        result.missing += [f"{span('page', run)}: {why}" for run in _runs(unread)]
+        result.missing += [f"{span('page', run)}: {why}" for run in runs_in(unread)]
     if isinstance(card, KeyedPageCard):
         _fill_in_page_keys(card, result)
     else:
@@ -134,11 +135,3 @@ def _try_copy(card: Card, blocks: range, image: CardImage) -> bool:
     except (Refused, Unsupported):
         return False
     return True
-
-
-def _runs(numbers: list[int]) -> list[range]:
-    runs: list[range] = []
-    for number in numbers:
-        start = runs.pop().start if runs and runs[-1].stop == number else number
-        runs.append(range(start, number + 1))
-    return runs

@@ -1,0 +1,222 @@
+"""Write a dump to a card: check first, write once, read back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from cardwire.card.geometry import blocks_of, sectors_in, trailer_of
+from cardwire.card.hextext import to_hex
+from cardwire.card.image import CardImage
+from cardwire.card.keys import KEY_SIZE
+from cardwire.card.roles import block_role, data_blocks
+from cardwire.card.runs import runs_in
+from cardwire.card.trailer import Trailer
+from cardwire.card.types import Memory
+from cardwire.errors import AccessDenied, BadData, CardGone, Protected, Refused, UsageError
+from cardwire.readers.cards.base import Card
+from cardwire.readers.cards.classic import ClassicCard
+from cardwire.readers.driver import Progress
+from cardwire.tasks import writing
+from cardwire.tasks.consent import cash_box_risks, require_consent, require_irreversible
+from cardwire.tasks.trailers import (
+    final_change,
+    keys_of,
+    read_trailer,
+    using_keys,
+    with_keys_of,
+    with_trailers,
+)
+from cardwire.tasks.write_plan import Step, carry_out, plan_sector
+from cardwire.tasks.writing import MemoryCard, Obstacles
+
+_NEVER_RESTORED = {
+    "manufacturer": "the UID and the maker's data are never restored",
+    "lock": "lock bits are never restored",
+    "otp": "one-time bits are never restored",
+    "config": "settings are never restored",
+    "key": "the keys and passwords of this kind of card are never restored",
+}
+
+
+@dataclass
+class Restore:
+    """What a restore did, or in a dry run would do.
+
+    `written` are the blocks that were written and verified. The rest is in words: `skipped` is
+    left out by design, `missing` should have been written and was not, and `risks` are what a dry
+    run found to need consent.
+    """
+
+    written: list[int] = field(default_factory=list)
+    skipped: list[str] = field(default_factory=list)
+    missing: list[str] = field(default_factory=list)
+    risks: list[str] = field(default_factory=list)
+
+
+def restore(
+    card: Card,
+    image: CardImage,
+    *,
+    trailers: bool = False,
+    dry_run: bool = False,
+    force: bool = False,
+    irreversible: bool = False,
+    zero_keys: bool = False,
+    progress: Progress | None = None,
+) -> Restore:
+    """Write an image's data, and with `trailers` its keys and access bits.
+
+    The image's own keys are tried too, so it can be run again after the card was pulled.
+    """
+    target = writing.with_memory(card)
+    _check_fit(card, image)
+    data = {block: held for block in data_blocks(image.type) if (held := image.get(block))}
+    new, obstacles = (
+        _wanted_trailers(with_trailers(card), image, zero_keys) if trailers else ({}, {})
+    )
+    if not data and not new:
+        raise UsageError("the dump knows nothing that could be restored", "Is it the right file?")
+    result = Restore(skipped=_skipped(card, image, trailers))
+    with using_keys(card, with_keys_of(image, keys_of(card))):
+        steps = _plan(target, data, new, obstacles, thorough=dry_run or trailers)
+        blocks = [block for step in steps for block in step.blocks]
+        result.missing = writing.in_words(card, obstacles)
+        if obstacles.keys() >= {*data, *map(trailer_of, new)} and not dry_run:
+            raise AccessDenied(
+                f"nothing can be restored: {'; '.join(result.missing)}",
+                "Check the keys; `cardwire show` lists the card's rights.",
+            )
+        final = final_change(change for step in steps for change in step.changes)
+        if dry_run:
+            result.written = sorted(blocks)
+            result.risks = _risks(card, image, blocks) + ([final] if final else [])
+            return result
+        require_irreversible(final, irreversible)
+        if not force:
+            left_out = [f"the restore would leave out {line}" for line in result.missing]
+            require_consent(_risks(card, image, blocks) + left_out)
+        obstacles |= _write(card, steps, progress)
+    result.written = sorted(set(blocks) - obstacles.keys())
+    result.missing = writing.in_words(card, obstacles)
+    return result
+
+
+def _check_fit(card: Card, image: CardImage) -> None:
+    ours, theirs = card.type, image.type
+    alike = ours is theirs or (ours.memory is theirs.memory is not Memory.KEYED_PAGES)
+    if not alike or theirs.blocks > ours.blocks or {*data_blocks(theirs)} - {*data_blocks(ours)}:
+        raise UsageError(
+            f"the dump of a {theirs.label} does not fit card {to_hex(card.uid)}, a {ours.label}",
+            "Nothing was written. Use a card of the same type.",
+        )
+
+
+def _wanted_trailers(
+    card: ClassicCard, image: CardImage, zero_keys: bool
+) -> tuple[dict[int, Trailer], Obstacles]:
+    wanted, obstacles = {}, {}
+    for sector in sectors_in(len(image)):
+        block = trailer_of(sector)
+        if not any(map(image.get, blocks_of(sector))) and not image.hex(block).strip("?"):
+            continue  # the dump leaves this sector out
+        try:
+            trailer = Trailer.of(image, sector)
+        except BadData as damage:
+            raise Protected(
+                f"in sector {sector} of the dump, {damage.message}",
+                "Nothing was written: they would lock the sector for good. "
+                "Mend the file, or leave out --trailers.",
+            ) from None
+        if trailer is None or None in (trailer.key_a, trailer.key_b):
+            obstacles[block] = "the dump does not know the whole trailer"
+        elif not zero_keys and _may_be_unknown(trailer):
+            obstacles[block] = (
+                "a key is all zeros, as many dumps show an unknown one; "
+                "give --zero-keys if it is real"
+            )
+        elif block > card.abilities.last_block:
+            obstacles[block] = writing.OUT_OF_REACH
+        else:
+            wanted[sector] = trailer
+    return wanted, obstacles
+
+
+def _may_be_unknown(trailer: Trailer) -> bool:
+    hidden = [trailer.key_a] if trailer.access.key_b_readable else [trailer.key_a, trailer.key_b]
+    return bytes(KEY_SIZE) in hidden
+
+
+def _skipped(card: Card, image: CardImage, trailers: bool) -> list[str]:
+    reasons: Obstacles = {}
+    for block in range(len(image)):
+        role = block_role(image.type, block)
+        if role in _NEVER_RESTORED:
+            reasons[block] = _NEVER_RESTORED[role]
+        elif role == "data" and image.get(block) is None:
+            reasons[block] = "unknown in the dump"
+    lines = writing.in_words(card, reasons)
+    if image.type.memory is Memory.SECTORS and not trailers:
+        lines.append("all trailers: keys and access bits are restored only with --trailers")
+    return lines
+
+
+def _plan(
+    card: MemoryCard,
+    data: Mapping[int, bytes],
+    new: Mapping[int, Trailer],
+    obstacles: Obstacles,
+    *,
+    thorough: bool,
+) -> list[Step]:
+    """Adds to `obstacles`. Only a `thorough` plan reads every trailer, which takes its time."""
+    barred = writing.out_of_reach(card, data)
+    if barred and len(barred) == len(data) and not new:
+        card.check_writable(min(barred))  # it names the reader and its limit
+    classic = isinstance(card, ClassicCard)
+    groups = writing.by_sector(data) if classic else dict(enumerate(map(list, runs_in(data))))
+    steps = []
+    for number in sorted(groups.keys() | new.keys()):
+        part = {block: data[block] for block in groups.get(number, ()) if block not in barred}
+        if isinstance(card, ClassicCard) and number in new:
+            steps.append(_plan_with_trailer(card, number, part, new[number]))
+            obstacles |= steps[-1].obstacles
+        else:
+            barred |= writing.forbidden(card, part) if thorough or not classic else {}
+            steps.append(Step({block: part[block] for block in part if block not in barred}))
+    obstacles |= writing.that_matter(card, barred, data)
+    return steps
+
+
+def _plan_with_trailer(
+    card: ClassicCard, sector: int, data: Mapping[int, bytes], new: Trailer
+) -> Step:
+    try:
+        old = read_trailer(card, sector)
+    except Refused:
+        return Step({}, obstacles=dict.fromkeys([*data, trailer_of(sector)], writing.CLOSED))
+    return plan_sector(card, sector, data, old, new)
+
+
+def _risks(card: Card, image: CardImage, blocks: list[int]) -> list[str]:
+    risks = cash_box_risks(card, blocks)
+    if image.type is not card.type:
+        risks.append(f"the dump is of a {image.type.label}, but the card is a {card.type.label}")
+    return risks
+
+
+def _write(card: Card, steps: list[Step], progress: Progress | None) -> Obstacles:
+    failed: Obstacles = {}
+    done: list[int] = []
+    total = sum(len(step.blocks) for step in steps)
+    for step in steps:
+        try:
+            failed |= carry_out(card, step)
+        except CardGone as gone:
+            written = set(done) - failed.keys()
+            so_far = f", after {len(written)} of {total} {card.type.unit}s" if written else ""
+            raise CardGone(
+                f"{gone.message}{so_far}", "Put the same card back and run the restore again."
+            ) from None
+        done += step.blocks
+        if progress:
+            progress(len(done), total)
+    return failed
