@@ -4,19 +4,12 @@ from typing import Annotated
 import typer
 
 from cardwire import files
-from cardwire.cli.output import note, progress_bar, warn
+from cardwire.card.hextext import to_hex
+from cardwire.cli.jobs import Format, exit_if_partial
+from cardwire.cli.output import progress_bar, warn
 from cardwire.cli.run import Run, card_json, reader_command
-from cardwire.errors import Refused
+from cardwire.errors import WrongKey
 from cardwire.tasks import dump as task
-
-Format = Annotated[
-    str | None,
-    typer.Option(
-        "--format",
-        metavar="NAME",
-        help=f"{', '.join(files.FORMATS)}; by default from the extension.",
-    ),
-]
 
 
 @reader_command
@@ -32,14 +25,17 @@ def dump(
         if card.type.blocks:
             files.check_writable(file, card.type, file_format)
         result = task.dump(card, progress)
-    for warning in files.save(result.image, file, format=file_format, overwrite=overwrite):
+    if not any(result.image.hex(block).strip("?") for block in range(len(result.image))):
+        raise WrongKey(
+            f"no key opens any part of card {to_hex(card.uid)}, so {file} was not written",
+            "Give its keys with --key or --keys.",
+        )
+    warnings = files.save(result.image, file, format=file_format, overwrite=overwrite)
+    for warning in warnings:
         warn(warning)
-    for missing in result.missing:
-        note(f"missing: {missing}")
     part = "part of " if result.missing else ""
     run.report(
-        {**card_json(card), "file": str(file), "missing": result.missing},
-        f"wrote {part}{card.type.label} {card.uid.hex().upper()} to {file}",
+        {**card_json(card), "file": str(file), "missing": result.missing, "warnings": warnings},
+        f"wrote {part}{card.type.label} {to_hex(card.uid)} to {file}",
     )
-    if result.missing:
-        raise typer.Exit(Refused.exit_status)
+    exit_if_partial(result.missing)

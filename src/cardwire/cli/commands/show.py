@@ -1,0 +1,30 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cardwire import files
+from cardwire.card.describe import describe
+from cardwire.cli.drawing import card_lines, draw
+from cardwire.cli.jobs import exit_if_partial
+from cardwire.cli.output import progress_bar
+from cardwire.cli.run import Run, reader_command
+from cardwire.tasks.dump import Dump, dump
+
+
+@reader_command
+def show(
+    run: Run,
+    file: Annotated[
+        Path | None, typer.Argument(help="A dump. Without one, the card on the reader.")
+    ] = None,
+) -> None:
+    """Draw a card with its keys, access rights, values and NDEF message."""
+    if file:
+        dumped = Dump(files.load(file))
+    else:
+        with run.card() as card, progress_bar("reading") as progress:
+            dumped = dump(card, progress)
+    description = describe(dumped.image)
+    draw(run, {**description, "missing": dumped.missing}, card_lines(description))
+    exit_if_partial(dumped.missing)
