@@ -1,6 +1,9 @@
 import contextlib
 
+import pytest
+
 import cardwire
+from cardwire.virtual.faults import FaultKind
 from tests.card_suite import CardSuite
 from tests.hid_stand_in import hid_devices
 from tests.recovery_suite import RecoverySuite
@@ -51,7 +54,9 @@ class TestRecoveryWithEnquiries(Enquiries, RecoverySuite):
     pass
 
 
-class TestRecoveryAtThePowerOnRate(Compact, RecoverySuite):
-    """Here nothing gives a restart away."""
-
-    options = "baud=keep"
+@pytest.mark.parametrize("kind", [FaultKind.RESTART, FaultKind.RESTART_AFTER])
+def test_a_restart_that_no_change_of_rate_gives_away(kind):
+    suite = TestRecoveryCompact()
+    suite.options = "baud=keep"
+    suite.test_reads_and_writes_get_over_any_one_fault(kind)
+    suite.test_two_equal_debits_happen_exactly_twice(kind, cardwire.open("sam9260:sim"))
