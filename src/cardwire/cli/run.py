@@ -33,15 +33,7 @@ class Run:
 
     def keys(self) -> KeyRing | None:
         """The keys that were given, if any."""
-        if not self.key and not self.key_files:
-            return None
-        ring = KeyRing(parse_hex(text, "the key", secret=True) for text in self.key or ())
-        if self.key_files:
-            from cardwire.files import load_keys
-
-            for path in self.key_files:
-                ring |= load_keys(path)
-        return ring
+        return given_keys(self.key, self.key_files)
 
     def named_reader(self) -> str:
         if not self.reader_string:
@@ -88,6 +80,22 @@ class Run:
         if exists:
             self.confirm(f"{path} exists and would be overwritten")
         return exists
+
+
+def given_keys(texts: list[str] | None, paths: list[Path] | None) -> KeyRing | None:
+    if not texts and not paths:
+        return None
+    ring = KeyRing(parse_hex(text, "the key", secret=True) for text in texts or ())
+    if paths:
+        from cardwire.files import load_keys
+
+        for path in paths:
+            ring |= load_keys(path)
+    return ring
+
+
+def card_json(card: Card) -> dict[str, object]:
+    return dict(card.to_json())
 
 
 def _common_options(hidden: bool) -> list[inspect.Parameter]:
@@ -165,10 +173,6 @@ def new_group(summary: str) -> typer.Typer:
         rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
-
-
-def card_json(card: Card) -> dict[str, object]:
-    return {"uid": to_hex(card.uid), "type": card.type, "channel": card.channel}
 
 
 def card_text(card: Card) -> str:

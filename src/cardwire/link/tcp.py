@@ -16,6 +16,17 @@ def split_address(address: str) -> tuple[str, int]:
     return host.strip("[]"), int(port)
 
 
+def listen(host: str, port: int) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        return socket.create_server((host, port), family=family)
+    except (OSError, UnicodeError, TypeError) as cause:
+        raise PortError(
+            f"cannot listen on {host}:{port}: {getattr(cause, 'strerror', None) or cause}",
+            "Choose another port, or 0 for any free one.",
+        ) from cause
+
+
 class TcpLink(Link):
     def __init__(self, url: str) -> None:
         super().__init__(url)

@@ -48,8 +48,7 @@ class CashBoxDriver(Driver):
     def query_box(self, card: Identity) -> Status: ...
 
     @abstractmethod
-    def install_box(self, card: Identity, operator: int, station: int, time: datetime) -> RawRecord:
-        """Gives the record as it was issued."""
+    def install_box(self, card: Identity, operator: int, station: int, time: datetime) -> None: ...
 
     @abstractmethod
     def settle_box(self, card: Identity, record: RawRecord) -> None: ...

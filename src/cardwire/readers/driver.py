@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any, ClassVar, NoReturn
 
 from cardwire.card.geometry import trailer_of
@@ -34,6 +34,9 @@ class Abilities:
     type_b: bool = False
     firmware: bool = False
     cash_box: bool = False
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self) | {"sam_slots": list(self.sam_slots)}
 
 
 class Driver(ABC):

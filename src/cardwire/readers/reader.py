@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
-from dataclasses import asdict
 from types import TracebackType
 from typing import Any, ClassVar, Self
 
@@ -65,6 +64,10 @@ class Reader:
         return self._driver.abilities
 
     @property
+    def is_virtual(self) -> bool:
+        return isinstance(self._session.link, VirtualLink)
+
+    @property
     def virtual(self) -> VirtualReader:
         """The virtual reader behind a `sim` port, to place cards on."""
         link = self._session.link
@@ -96,7 +99,7 @@ class Reader:
                 "model": self._driver.title,
                 "baud": session.line.baud if session.link.adjustable else None,
                 **details,
-                "abilities": asdict(self.abilities) | {"sam_slots": list(self.abilities.sam_slots)},
+                "abilities": self.abilities.to_json(),
             }
 
     def scan(self, channel: int | None = None) -> Card | None:

@@ -1,9 +1,10 @@
 """The reader families: each folder here, and each `cardwire.families` entry point."""
 
-import importlib
+import importlib.util
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from cardwire.errors import UsageError
@@ -34,6 +35,11 @@ class Family:
     @property
     def name(self) -> str:
         return self.reader.family
+
+    def part(self, name: str) -> ModuleType | None:
+        """An optional module beside the family's own, which is loaded only when it is needed."""
+        full_name = f"{self.reader.__module__.rpartition('.')[0]}.{name}"
+        return importlib.import_module(full_name) if importlib.util.find_spec(full_name) else None
 
 
 def family_names() -> list[str]:

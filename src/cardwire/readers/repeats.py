@@ -21,13 +21,10 @@ class RepeatGuard:
 
     def suspects(self, reply: object, size: int, too_fast: bool) -> bool:
         """`size` is the number of bytes that came while this reply was awaited."""
-        if reply == self._last:
-            paced = self._paced_exchanges >= _ENOUGH_TO_GO_BY and not self._outran_the_rate
-            if (too_fast and paced) or size >= 2 * self._last_size > 0:
-                return True
-        elif too_fast:
-            self._outran_the_rate = True
-        else:
-            self._paced_exchanges += 1
+        paced = self._paced_exchanges >= _ENOUGH_TO_GO_BY and not self._outran_the_rate
+        if reply == self._last and ((too_fast and paced) or size >= 2 * self._last_size > 0):
+            return True
+        self._outran_the_rate |= too_fast
+        self._paced_exchanges += not too_fast
         self._last, self._last_size = reply, size
         return False

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, ClassVar
 
 from cardwire.card.hextext import parse_int
-from cardwire.errors import Error, InDoubt, NoReply, PortError, Refused, UsageError
+from cardwire.errors import Error, InDoubt, NoReply, PortError, Refused, Unsupported, UsageError
 from cardwire.link.base import Line, Link
 from cardwire.readers.repeats import RepeatGuard
 from cardwire.wire import trace
@@ -282,7 +282,7 @@ class Session(ABC):
     def _change_rate(self) -> None:
         try:
             self._attempt(*self._request_rate(self._wanted_rate or self.line.baud))
-        except Refused:
+        except (Refused, Unsupported):
             self._wanted_rate = None
 
     def _parse_rate(self, text: str | None) -> int | None:

@@ -38,9 +38,14 @@ class Watcher:
         self._misses = dict.fromkeys(channels, 0)
         self._turn = 0
 
+    @property
+    def pausing(self) -> bool:
+        """Whether the next step is the pause after a round of searches."""
+        return self._turn == len(self._channels)
+
     def step(self) -> Tap | None:
         """Search the next channel, or pause after the last."""
-        if self._turn == len(self._channels):
+        if self.pausing:
             self._turn = 0
             self._pause()
             return None

@@ -9,9 +9,8 @@ from abc import ABC, abstractmethod
 from types import TracebackType
 from typing import Self
 
-from cardwire.errors import PortError
 from cardwire.link.base import Line
-from cardwire.link.tcp import split_address
+from cardwire.link.tcp import listen, split_address
 from cardwire.virtual.reader import VirtualReader
 
 _LONGEST_NAP = 0.1  # cards and faults may come from other threads
@@ -74,14 +73,7 @@ class TcpEndpoint(Endpoint):
     def __init__(self, virtual: VirtualReader, address: str = "127.0.0.1:0") -> None:
         super().__init__(virtual)
         host, port = split_address(address)
-        family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        try:
-            self._listener = socket.create_server((host, port), family=family)
-        except (OSError, UnicodeError, TypeError) as cause:
-            raise PortError(
-                f"cannot listen on {address}: {getattr(cause, 'strerror', None) or cause}",
-                "Choose another port, or 0 for any free one.",
-            ) from cause
+        self._listener = listen(host, port)
         self._listener.setblocking(False)
         self._client: socket.socket | None = None
         shown = f"[{host}]" if ":" in host else host

@@ -81,11 +81,11 @@ def _run_change(
             "balance": None,
         }
         outcome = known.outcome if known else "not_applied"
-        run.report(known.as_json() if known else unsent, f"{outcome}: {kind} {amount}, id {id}")
+        run.report(known.to_json() if known else unsent, f"{outcome}: {kind} {amount}, id {id}")
         raise
     later = " (found on a later tap)" if change.settled == "later_tap" else ""
     run.report(
-        change.as_json(), f"applied{later}: {kind} {amount}, balance {change.balance}, id {id}"
+        change.to_json(), f"applied{later}: {kind} {amount}, balance {change.balance}, id {id}"
     )
 
 
@@ -101,13 +101,11 @@ def _change_or_recall(run: Run, purse: Wallet, kind: Kind, amount: int, id: str)
 
 
 def _apply(run: Run, purse: Wallet, card: Card, kind: Kind, amount: int, id: str) -> Change:
-    if kind != "init":
-        return (purse.credit if kind == "credit" else purse.debit)(card, amount, id=id)
     try:
-        return purse.init(card, amount, id=id)
+        return purse.change(card, kind, amount, id=id)
     except Protected as loss:
         run.confirm(loss.message)
-        return purse.init(card, amount, id=id, overwrite=True)
+        return purse.change(card, kind, amount, id=id, overwrite=True)
 
 
 @wallet.command()
@@ -170,7 +168,7 @@ def settle(
     """Decide a doubt by hand. It changes the journal and no card."""
     with _existing(journal_file) as journal:
         change = journal.settle(id, applied=applied)
-    run.report(change.as_json(), _line(change))
+    run.report(change.to_json(), _line(change))
 
 
 def _existing(path: Path | None) -> Journal:
@@ -199,7 +197,7 @@ def _json_list(changes: Iterable[Change]) -> Iterator[str]:
     """Piece by piece: a journal can be larger than the memory."""
     yield "["
     for number, change in enumerate(changes):
-        yield (",\n" if number else "") + json.dumps(change.as_json())
+        yield (",\n" if number else "") + json.dumps(change.to_json())
     yield "]\n"
 
 

@@ -44,6 +44,9 @@ class Card:
         """What the reader under this card can do."""
         return self._driver.abilities
 
+    def to_json(self) -> dict[str, str | int]:
+        return {"uid": to_hex(self.uid), "type": self.type.value, "channel": self.channel}
+
     def exclusive(self) -> AbstractContextManager[object]:
         """Keep other threads off the reader for several operations in a row."""
         return self._driver.session.lock

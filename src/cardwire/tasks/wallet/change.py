@@ -47,7 +47,7 @@ class Change:
         """The balance that it left, if that is known."""
         return {"applied": self.after, "not_applied": self.before, "in_doubt": None}[self.outcome]
 
-    def as_json(self) -> dict[str, str | int | None]:
+    def to_json(self) -> dict[str, str | int | None]:
         return {
             "id": self.id,
             "time": self.time.isoformat("T", "milliseconds"),

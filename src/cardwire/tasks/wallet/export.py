@@ -19,7 +19,7 @@ def write_csv(changes: Iterable[Change], file: TextIO) -> None:
     writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
     writer.writerow(COLUMNS)
     for change in changes:
-        row = change.as_json()
+        row = change.to_json()
         writer.writerow(_inert(row[column]) for column in COLUMNS)
 
 

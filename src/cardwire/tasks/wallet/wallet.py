@@ -3,6 +3,7 @@
 import contextlib
 import uuid
 from dataclasses import replace
+from typing import get_args
 
 from cardwire.card.geometry import is_trailer, sector_of
 from cardwire.card.value import MAX_VALUE, checked_number
@@ -58,13 +59,13 @@ class Wallet:
         self, card: Card, amount: int = 0, *, id: str | None = None, overwrite: bool = False
     ) -> Change:
         """Create the purse. Unless `overwrite`, both of its blocks must be blank."""
-        return self._change(card, "init", amount, id, overwrite)
+        return self.change(card, "init", amount, id=id, overwrite=overwrite)
 
     def credit(self, card: Card, amount: int, *, id: str | None = None) -> Change:
-        return self._change(card, "credit", amount, id)
+        return self.change(card, "credit", amount, id=id)
 
     def debit(self, card: Card, amount: int, *, id: str | None = None) -> Change:
-        return self._change(card, "debit", amount, id)
+        return self.change(card, "debit", amount, id=id)
 
     def balance(self, card: Card) -> int:
         """Settle this card's doubts, repair a torn purse if the keys allow, and read it."""
@@ -89,16 +90,19 @@ class Wallet:
         return earlier if earlier and earlier.outcome == "applied" else None
 
     def _earlier(self, kind: Kind, amount: int, change_id: str, uid: bytes | None) -> Change | None:
+        if kind not in get_args(Kind):
+            raise UsageError(f"a change is init, credit or debit, not {kind!r}")
         checked_number(amount, "the amount", 0 if kind == "init" else 1)
         earlier = self._journal.get(change_id)
         if earlier:
             check_same(earlier, uid, self.block, kind, amount)
         return earlier
 
-    def _change(
-        self, card: Card, kind: Kind, amount: int, change_id: str | None, overwrite: bool = False
+    def change(
+        self, card: Card, kind: Kind, amount: int, *, id: str | None = None, overwrite: bool = False
     ) -> Change:
-        change_id = new_id() if change_id is None else checked_id(change_id)
+        """`init`, `credit` or `debit`, by name."""
+        change_id = new_id() if id is None else checked_id(id)
         with card.exclusive(), self._journal._card_lock(card.uid):
             earlier = self._earlier(kind, amount, change_id, card.uid)
             if earlier and earlier.outcome == "applied":

@@ -1,0 +1,85 @@
+import contextlib
+import importlib.util
+import ipaddress
+import logging
+import os
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cardwire.cli.output import note, warn
+from cardwire.cli.run import given_keys
+from cardwire.errors import Unsupported
+from cardwire.gateway.config import DEFAULT_PORT, Config, load_config
+from cardwire.readers.registry import family_names
+from cardwire.tasks.wallet.store import IN_MEMORY
+
+
+def serve(
+    reader: Annotated[
+        list[str] | None,
+        typer.Option("--reader", "-r", metavar="[NAME=]FAMILY:PORT", help="Repeatable."),
+    ] = None,
+    config: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A TOML file of readers and settings.")
+    ] = None,
+    host: Annotated[str | None, typer.Option(help="Default: 127.0.0.1.")] = None,
+    port: Annotated[int | None, typer.Option(help=f"Default: {DEFAULT_PORT}; 0 picks one.")] = None,
+    key: Annotated[list[str] | None, typer.Option(metavar="HEX", help="Repeatable.")] = None,
+    keys: Annotated[list[Path] | None, typer.Option(metavar="FILE", help="A key file.")] = None,
+    journal: Annotated[str | None, typer.Option(metavar="FILE", help="The wallet's.")] = None,
+    mqtt: Annotated[str | None, typer.Option(metavar="URL", help="A broker to publish to.")] = None,
+    name: Annotated[str | None, typer.Option(help="In topics. Default: the computer's.")] = None,
+    tls_cert: Annotated[str | None, typer.Option(metavar="FILE", help="Serve HTTPS.")] = None,
+    tls_key: Annotated[str | None, typer.Option(metavar="FILE", help="Its private key.")] = None,
+    allow_host: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A name by which it is reached.")
+    ] = None,
+    allow_origin: Annotated[
+        list[str] | None, typer.Option(metavar="URL", help="A site whose pages may call it.")
+    ] = None,
+) -> None:
+    """Serve readers over HTTP, with a console for the browser. It prints the console's link.
+
+    With no reader named it starts virtual ones. The token is CARDWIRE_TOKEN, or a new one.
+    """
+    if not all(map(importlib.util.find_spec, ("fastapi", "uvicorn", "paho"))):
+        raise Unsupported("the gateway is not installed", "Install the extra cardwire[gateway].")
+    from cardwire.gateway import server
+
+    settings = load_config(config) if config else Config()
+    settings.add_readers(
+        reader or ([] if config else filter(None, [os.environ.get("CARDWIRE_READER")]))
+    )
+    settings.keys = given_keys(key, keys) or settings.keys
+    settings.allow_hosts += allow_host or ()
+    settings.allow_origins += allow_origin or ()
+    given = {"host": host, "port": port, "journal": journal, "mqtt": mqtt, "name": name}
+    for setting, value in (given | {"tls_cert": tls_cert, "tls_key": tls_key}).items():
+        if value is not None:
+            setattr(settings, setting, value)
+    if not settings.readers:
+        _add_demo(settings)
+    if not settings.tls_cert and not _is_loopback(settings.host):
+        warn("without --tls-cert, the token and the cards' data cross the network in the clear")
+    logging.basicConfig(format="%(asctime)s %(message)s")
+    logging.getLogger("cardwire").setLevel(logging.INFO)
+    with contextlib.suppress(KeyboardInterrupt):
+        server.serve(
+            settings, os.environ.get("CARDWIRE_TOKEN"), lambda link: print(link, flush=True)
+        )
+
+
+def _add_demo(settings: Config) -> None:
+    note("No reader is named, so these are virtual ones.")
+    for number, family in enumerate(family_names(), 8):
+        settings.add_readers([f"{family}:sim?card=classic1k:420BC2{number:02X}"])
+    settings.journal = settings.journal or IN_MEMORY  # play money stays out of the real journal
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"

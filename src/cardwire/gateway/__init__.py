@@ -1,0 +1,1 @@
+"""`cardwire serve`: many readers behind one HTTP API, a console and an MQTT feed."""

@@ -1,0 +1,1 @@
+"""The routes under /api. They translate between JSON and the library, and no more."""

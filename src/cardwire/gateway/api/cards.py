@@ -1,0 +1,214 @@
+"""Work on the card that a request names."""
+
+import json
+from dataclasses import asdict
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query, Response
+from pydantic import Base64Bytes, BaseModel, Field
+
+from cardwire import files
+from cardwire.card.access import KEY_FIELDS
+from cardwire.card.describe import describe
+from cardwire.card.geometry import sectors_in, trailer_of
+from cardwire.card.hextext import parse_hex, to_hex
+from cardwire.card.image import CardImage
+from cardwire.card.light import key_pages
+from cardwire.card.ndef_records import records_in, text_message, url_message
+from cardwire.card.types import Memory
+from cardwire.errors import FileError, UsageError
+from cardwire.gateway.api.common import CARD, Body, ThePost, Uid
+from cardwire.readers.cards.base import Card
+from cardwire.readers.cards.cpu import SmartCard, as_cpu_card
+from cardwire.tasks.consent import cash_box_risks, require_consent
+from cardwire.tasks.dump import dump
+from cardwire.tasks.ndef import read_ndef, write_ndef
+from cardwire.tasks.ndef_format import format_ndef
+from cardwire.tasks.restore import restore
+
+router = APIRouter(tags=["cards"])
+
+
+class Blocks(BaseModel):
+    blocks: dict[int, str]
+
+
+class Consent(Body):
+    force: bool = Field(False, description="Go ahead though data would be destroyed.")
+
+
+class FinalConsent(Consent):
+    irreversible: bool = Field(False, description="Go ahead though it can never be undone.")
+
+
+class NewData(Consent):
+    data: str = Field(description="One or more whole blocks, in hex.")
+
+
+class RestoreOrder(FinalConsent):
+    file: Base64Bytes = Field(description="A dump in any format, in base64.")
+    trailers: bool = False
+    zero_keys: bool = False
+    dry_run: bool = False
+
+
+class NewMessage(Consent):
+    """One of `text`, `url` and `message`, which is a whole NDEF message in hex."""
+
+    text: str | None = None
+    url: str | None = None
+    message: str | None = None
+
+
+class Ndef(BaseModel):
+    message: str
+    records: list[dict[str, Any]]
+
+
+class Script(Body):
+    """The APDUs run in one fresh session, and stop at the first that fails unless `keep_going`."""
+
+    apdus: list[str] = Field(min_length=1, max_length=256)
+    keep_going: bool = False
+
+
+class Answer(BaseModel):
+    data: str
+    status: str
+    ok: bool
+    meaning: str
+
+
+class Answers(BaseModel):
+    reset: str = Field(description="The ATS, ATQB or ATR.")
+    responses: list[Answer]
+
+
+def _blocks(card: Card, first: int, data: bytes) -> Blocks:
+    size = card.type.block_size
+    starts = range(0, len(data), size)
+    return Blocks(blocks={first + at // size: to_hex(data[at : at + size]) for at in starts})
+
+
+@router.get(CARD + "/blocks/{block}")
+async def read_blocks(post: ThePost, uid: Uid, block: int, count: int = 1) -> Blocks:
+    return await post.on_card(uid, lambda card: _blocks(card, block, card.read(block, count)))
+
+
+@router.put(CARD + "/blocks/{block}")
+async def write_blocks(post: ThePost, uid: Uid, block: int, body: NewData) -> Blocks:
+    """Write plain data. Block 0, trailers, and lock and OTP pages are refused."""
+    data = parse_hex(body.data, secret=True)
+
+    def write(card: Card) -> Blocks:
+        written = _blocks(card, block, data)
+        if not body.force:
+            require_consent(cash_box_risks(card, list(written.blocks)))
+        card.write(block, data)
+        return written
+
+    return await post.on_card(uid, write)
+
+
+@router.get(CARD + "/memory")
+async def read_memory(
+    post: ThePost, uid: Uid, keys: Annotated[bool, Query(description="Show keys too.")] = False
+) -> dict[str, Any]:
+    """The whole card, with each block's role and rights in words. `??` is an unknown byte."""
+    result = await post.on_card(uid, dump)
+    if not keys:
+        _forget_keys(result.image)
+    return {**describe(result.image), "missing": result.missing}
+
+
+@router.get(CARD + "/dump", response_class=Response)
+async def download_dump(
+    post: ThePost,
+    uid: Uid,
+    file_format: Annotated[
+        str, Query(alias="format", json_schema_extra={"enum": [*files.FORMATS]})
+    ] = "json",
+) -> Response:
+    """A dump file, keys included. The header `Cardwire-Warnings` lists, in JSON, what it lacks."""
+    result = await post.on_card(uid, dump)
+    try:
+        content, warnings = files.render(result.image, file_format)
+    except FileError as cause:
+        raise UsageError(cause.message, cause.hint) from None
+    extension = "bin" if file_format == "raw" else file_format
+    headers = {
+        "Content-Disposition": f'attachment; filename="{to_hex(uid)}.{extension}"',
+        "Cardwire-Warnings": json.dumps(result.missing + warnings),
+    }
+    kind = "application/json" if file_format == "json" else "application/octet-stream"
+    return Response(content, headers=headers, media_type=kind)
+
+
+@router.post(CARD + "/restore")
+async def restore_dump(post: ThePost, uid: Uid, body: RestoreOrder) -> dict[str, Any]:
+    """Write a dump and verify it. It is complete only if `missing` is empty."""
+    try:
+        image = files.parse(body.file)
+    except FileError as cause:
+        raise UsageError(cause.message, cause.hint) from None
+    choices = body.model_dump(exclude={"file"})
+    return asdict(await post.on_card(uid, lambda card: restore(card, image, **choices)))
+
+
+@router.get(CARD + "/ndef")
+async def get_ndef(post: ThePost, uid: Uid) -> Ndef:
+    message = await post.on_card(uid, read_ndef)
+    return Ndef(message=to_hex(message), records=records_in(message))
+
+
+@router.put(CARD + "/ndef")
+async def put_ndef(post: ThePost, uid: Uid, body: NewMessage) -> Ndef:
+    sources = ((body.text, text_message), (body.url, url_message), (body.message, parse_hex))
+    messages = [encode(given) for given, encode in sources if given is not None]
+    if len(messages) != 1:
+        raise UsageError("give exactly one of text, url and message")
+    await post.on_card(uid, lambda card: write_ndef(card, messages[0], force=body.force))
+    return Ndef(message=to_hex(messages[0]), records=records_in(messages[0]))
+
+
+@router.post(CARD + "/ndef/format")
+async def format_for_ndef(post: ThePost, uid: Uid, body: FinalConsent) -> dict[str, int]:
+    """Erase the card and lay it out for NDEF."""
+    return {
+        "capacity": await post.on_card(uid, lambda card: format_ndef(card, **body.model_dump()))
+    }
+
+
+@router.post(CARD + "/apdu")
+async def card_apdus(post: ThePost, uid: Uid, body: Script) -> Answers:
+    return await post.on_card(uid, lambda card: _converse(as_cpu_card(card), body))
+
+
+@router.post("/readers/{name}/sams/{slot}/apdu")
+async def sam_apdus(post: ThePost, slot: int, body: Script, baud: int = 9600) -> Answers:
+    return await post.on_reader(lambda reader: _converse(reader.sam(slot, baud), body))
+
+
+def _converse(target: SmartCard, script: Script) -> Answers:
+    apdus = [target.check_apdu(parse_hex(text, "an APDU", secret=True)) for text in script.apdus]
+    answers = Answers(reset=to_hex(target.reset()), responses=[])
+    for apdu in apdus:
+        got = target.transmit(apdu)
+        answers.responses.append(
+            Answer(
+                data=to_hex(got.data), status=f"{got.status:04X}", ok=got.ok, meaning=got.meaning
+            )
+        )
+        if not (got.ok or script.keep_going):
+            break
+    return answers
+
+
+def _forget_keys(image: CardImage) -> None:
+    if image.type.memory is Memory.SECTORS:
+        for sector in sectors_in(len(image)):
+            for part in KEY_FIELDS.values():
+                image.set(trailer_of(sector), None, part)
+    elif image.type.memory is Memory.KEYED_PAGES:
+        for page in key_pages(image.type):
+            image.set(page, None)

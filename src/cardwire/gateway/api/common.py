@@ -1,0 +1,75 @@
+"""What the routes share: their dependencies, and the form of a failure."""
+
+import json
+from typing import Annotated
+
+from fastapi import Depends, HTTPException, Path, Request, Response
+from pydantic import BaseModel, ConfigDict
+
+from cardwire import errors
+from cardwire.card.hextext import parse_hex
+from cardwire.gateway.gateway import Gateway
+from cardwire.gateway.post import Post
+
+CARD = "/readers/{name}/cards/{uid}"
+
+# The first that fits counts.
+_STATUSES = (
+    (errors.InDoubt, 504),
+    (errors.CardGone, 409),
+    (errors.NoCard, 404),
+    (errors.Protected, 409),
+    (errors.UsageError, 400),
+    (errors.Unreachable, 503),
+    (errors.FileError, 503),  # the journal
+    (errors.Error, 422),
+)
+
+
+class Body(BaseModel):
+    """A misspelt member is an error, not a default."""
+
+    model_config = ConfigDict(extra="forbid")
+
+
+class Problem(BaseModel):
+    """`error` is the name of the Python exception, such as CardGone."""
+
+    error: str
+    message: str
+    hint: str
+
+
+def problem_response(error: errors.Error, **more: object) -> Response:
+    status = next(status for kind, status in _STATUSES if isinstance(error, kind))
+    body = {**more, "error": type(error).__name__, "message": error.message, "hint": error.hint}
+    return Response(json.dumps(body), status, media_type="application/json")
+
+
+async def _gateway(request: Request) -> Gateway:
+    gateway: Gateway = request.app.state.gateway
+    return gateway
+
+
+TheGateway = Annotated[Gateway, Depends(_gateway)]
+
+
+async def _post(gateway: TheGateway, name: str) -> Post:
+    if name not in gateway.posts:
+        raise HTTPException(404, "this gateway has no such reader")
+    return gateway.posts[name]
+
+
+async def _uid(uid: Annotated[str, Path(description="The card's UID, in hex.")]) -> bytes:
+    return parse_uid(uid)
+
+
+def parse_uid(text: str) -> bytes:
+    uid = parse_hex(text, "the UID")
+    if len(uid) not in (4, 7, 10):
+        raise errors.UsageError(f"a UID has 4, 7 or 10 bytes, not {len(uid)}")
+    return uid
+
+
+ThePost = Annotated[Post, Depends(_post)]
+Uid = Annotated[bytes, Depends(_uid)]

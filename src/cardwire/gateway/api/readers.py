@@ -1,0 +1,93 @@
+"""The readers, the cards on them, and the stream of events."""
+
+import asyncio
+import json
+from collections.abc import AsyncIterator
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Header, Query
+from fastapi.responses import StreamingResponse
+from pydantic import BaseModel
+
+from cardwire.gateway.api.common import TheGateway, ThePost
+from cardwire.gateway.post import Post, State
+
+router = APIRouter(tags=["readers"])
+_KEEP_ALIVE = 15.0
+
+
+class CardInfo(BaseModel):
+    uid: str
+    type: str
+    channel: int
+
+
+class ReaderInfo(BaseModel):
+    """`family` and `abilities` are null until the reader has answered once."""
+
+    name: str
+    reader: str
+    family: str | None
+    state: State
+    problem: str | None
+    virtual: bool
+    abilities: dict[str, Any] | None
+    cards: list[CardInfo]
+
+
+def _described(post: Post) -> ReaderInfo:
+    reader = post.reader
+    return ReaderInfo(
+        name=post.name,
+        reader=post.address,
+        family=reader.family if reader else None,
+        state=post.state,
+        problem=post.problem,
+        virtual=bool(reader and reader.is_virtual),
+        abilities=reader.abilities.to_json() if reader else None,
+        cards=[CardInfo.model_validate(card.to_json()) for card in post.cards],
+    )
+
+
+@router.get("/readers")
+async def list_readers(gateway: TheGateway) -> list[ReaderInfo]:
+    """Every reader as it was last seen. It waits for none of them."""
+    return [_described(post) for post in gateway.posts.values()]
+
+
+@router.get("/readers/{name}")
+async def get_reader(post: ThePost) -> ReaderInfo:
+    return _described(post)
+
+
+@router.get("/readers/{name}/card")
+async def present_card(post: ThePost, channel: int | None = None) -> CardInfo:
+    """Search now. 404 if there is no card."""
+    card = await post.on_reader(lambda reader: reader.wait(0, channel))
+    return CardInfo.model_validate(card.to_json())
+
+
+@router.get("/events", response_class=StreamingResponse)
+async def events(
+    gateway: TheGateway,
+    trace: Annotated[str | None, Query(description="A reader whose exchanges to add.")] = None,
+    last_event_id: Annotated[int | None, Header()] = None,
+) -> StreamingResponse:
+    """Server-sent events: `arrived`, `left`, `online`, `offline`, `change` and `trace`."""
+
+    async def stream() -> AsyncIterator[str]:
+        with gateway.hub.subscribe(last_event_id, trace) as subscription:
+            yield ": listening\n\n"
+            while True:
+                try:
+                    async with asyncio.timeout(_KEEP_ALIVE):
+                        event = await subscription.queue.get()
+                except TimeoutError:
+                    yield ": still here\n\n"
+                    continue
+                if event is None:
+                    return
+                number = f"id: {event['id']}\n" if "id" in event else ""
+                yield f"{number}data: {json.dumps(event)}\n\n"
+
+    return StreamingResponse(stream(), media_type="text/event-stream")

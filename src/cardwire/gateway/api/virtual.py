@@ -1,0 +1,110 @@
+"""Cards and faults for the readers whose port is `sim`."""
+
+from fastapi import APIRouter, HTTPException
+from pydantic import BaseModel, Field
+
+from cardwire.card.hextext import to_hex
+from cardwire.errors import UsageError
+from cardwire.gateway.api.common import Body, TheGateway, ThePost, Uid, parse_uid
+from cardwire.gateway.gateway import Gateway
+from cardwire.gateway.post import Post
+from cardwire.virtual.catalogue import NAMES, make_card
+from cardwire.virtual.faults import FaultKind
+from cardwire.virtual.reader import VirtualReader
+
+router = APIRouter(prefix="/readers/{name}/virtual", tags=["virtual readers"])
+
+
+class VirtualCardInfo(BaseModel):
+    uid: str
+    type: str
+    channel: int | None = Field(description="Null unless it lies on this reader.")
+
+
+class Bench(BaseModel):
+    """`cards` are all the gateway's virtual cards. The rest is what can be asked for."""
+
+    cards: list[VirtualCardInfo]
+    types: list[str]
+    faults: list[str]
+    commands: list[str]
+
+
+class Placing(Body):
+    """A new card of a `type`, or the known one with this `uid`."""
+
+    type: str | None = None
+    uid: str | None = None
+    channel: int = 1
+
+
+class Mishap(Body):
+    fault: str = Field(description="Such as tear or lose-reply@decrement.")
+
+
+def _virtual(gateway: Gateway, post: Post) -> VirtualReader:
+    if post.reader is None or not post.reader.is_virtual:
+        raise HTTPException(404, "this reader is not a virtual one")
+    for virtual in _virtuals(gateway):
+        gateway.virtual_cards |= {card.uid: card for card in virtual.cards()}
+    return post.reader.virtual
+
+
+def _virtuals(gateway: Gateway) -> list[VirtualReader]:
+    readers = (post.reader for post in gateway.posts.values())
+    return [reader.virtual for reader in readers if reader and reader.is_virtual]
+
+
+@router.get("")
+async def bench(gateway: TheGateway, post: ThePost) -> Bench:
+    virtual = _virtual(gateway, post)
+    here = {
+        card.uid: number for number in virtual.firmware.fields for card in virtual.cards(number)
+    }
+    return Bench(
+        cards=[
+            VirtualCardInfo(uid=to_hex(uid), type=card.type, channel=here.get(uid))
+            for uid, card in gateway.virtual_cards.items()
+        ],
+        types=list(NAMES),
+        faults=list(FaultKind),
+        commands=list(virtual.firmware.table.by_name),
+    )
+
+
+@router.post("/cards")
+async def place_card(gateway: TheGateway, post: ThePost, body: Placing) -> Bench:
+    """A known card is taken from wherever it lay."""
+    virtual, known = _virtual(gateway, post), gateway.virtual_cards
+    # Only a type's name is passed on: any other text would be taken for a file of this computer.
+    if body.type in NAMES and body.uid is None:
+        card = make_card(str(body.type), taken=known)
+    elif body.type is None and (uid := parse_uid(body.uid or "")) in known:
+        card = known[uid]
+    else:
+        raise UsageError("give a type of card, or a known UID", f"The types: {', '.join(NAMES)}.")
+    virtual.cards(body.channel)  # a channel that does not exist is refused before anything moves
+    for other in _virtuals(gateway):
+        other.remove(card)
+    virtual.place(card, body.channel)
+    return await bench(gateway, post)
+
+
+@router.delete("/cards/{uid}")
+async def pull_card(gateway: TheGateway, post: ThePost, uid: Uid) -> Bench:
+    virtual = _virtual(gateway, post)
+    for card in virtual.cards():
+        if card.uid == uid:
+            virtual.remove(card)
+    return await bench(gateway, post)
+
+
+@router.post("/faults", status_code=204)
+async def add_fault(gateway: TheGateway, post: ThePost, body: Mishap) -> None:
+    """The gateway searches all the time, so name the command that a fault of the line waits for."""
+    _virtual(gateway, post).faults.add(body.fault)
+
+
+@router.delete("/faults", status_code=204)
+async def clear_faults(gateway: TheGateway, post: ThePost) -> None:
+    _virtual(gateway, post).faults.clear()

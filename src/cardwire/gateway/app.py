@@ -1,0 +1,87 @@
+"""The gateway as an ASGI application."""
+
+import mimetypes
+from collections.abc import Awaitable, Callable, Collection
+from importlib.resources import files
+
+from fastapi import APIRouter, Depends, FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.security import HTTPBearer
+from starlette.exceptions import HTTPException
+from starlette.middleware.cors import CORSMiddleware
+
+import cardwire
+from cardwire import errors
+from cardwire.gateway.api import cards, cashbox, monitoring, readers, virtual, wallet
+from cardwire.gateway.api.common import Problem, problem_response
+from cardwire.gateway.gateway import Gateway
+from cardwire.gateway.guard import OnlyOurPages, TokenAndSize, refusal
+
+# Windows takes these from its registry, where other programs overwrite them.
+_MEDIA_TYPES = {"js": "text/javascript", "css": "text/css", "svg": "image/svg+xml"}
+
+
+def create_app(
+    gateway: Gateway, token: str, hosts: Collection[str] = (), origins: Collection[str] = ()
+) -> FastAPI:
+    app = FastAPI(
+        title="cardwire gateway",
+        version=cardwire.__version__,
+        openapi_url="/api/openapi.json",
+        docs_url=None,  # both of FastAPI's viewers load their code from the network
+        redoc_url=None,
+        exception_handlers={
+            errors.Error: _on_error,
+            RequestValidationError: _on_bad_request,
+            HTTPException: _on_http_error,
+        },
+    )
+    app.state.gateway = gateway
+    api = APIRouter(
+        prefix="/api",
+        dependencies=[Depends(HTTPBearer(auto_error=False))],  # for the schema; the guard checks
+        responses={"default": {"model": Problem}},
+    )
+    for part in (readers, cards, wallet, cashbox, virtual, monitoring):
+        api.include_router(part.router)
+    app.include_router(api)
+    app.add_middleware(TokenAndSize, token, _add_console(app))
+    app.add_middleware(
+        CORSMiddleware, allow_origins=list(origins), allow_methods=["*"], allow_headers=["*"]
+    )
+    app.add_middleware(OnlyOurPages, hosts, origins)
+    return app
+
+
+def _add_console(app: FastAPI) -> list[str]:
+    """Its files hold no data, so they need no token. Gives their paths."""
+    paths = []
+    for file in (files("cardwire.gateway") / "console").iterdir():
+        path = "/" if file.name == "index.html" else f"/{file.name}"
+        kind = _MEDIA_TYPES.get(file.name.rpartition(".")[2]) or mimetypes.guess_type(file.name)[0]
+        app.add_route(path, _serving(file.read_bytes(), kind), include_in_schema=False)
+        paths.append(path)
+    return paths
+
+
+def _serving(content: bytes, kind: str | None) -> Callable[[Request], Awaitable[Response]]:
+    async def serve(request: Request) -> Response:
+        return Response(content, media_type=kind)
+
+    return serve
+
+
+async def _on_error(request: Request, error: errors.Error) -> Response:
+    return problem_response(error)
+
+
+async def _on_bad_request(request: Request, error: RequestValidationError) -> Response:
+    # FastAPI's own answer quotes the input, which may hold a key.
+    causes = (f"{'.'.join(map(str, cause['loc']))}: {cause['msg']}" for cause in error.errors())
+    return problem_response(errors.UsageError("; ".join(causes), "See /api/openapi.json."))
+
+
+async def _on_http_error(request: Request, error: HTTPException) -> Response:
+    return refusal(
+        error.status_code, "NotFound" if error.status_code == 404 else "BadRequest", error.detail
+    )

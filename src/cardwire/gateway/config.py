@@ -1,0 +1,111 @@
+"""What a gateway serves, from the command line or a TOML file."""
+
+import re
+import socket
+import tomllib
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from cardwire.card.hextext import parse_hex
+from cardwire.card.keys import KeyRing
+from cardwire.errors import FileError, UsageError
+from cardwire.files import load_keys
+from cardwire.files.io import DUMP_LIMIT, read_text
+
+DEFAULT_PORT = 8750
+_NAME = re.compile(r"[A-Za-z0-9_-]{1,64}")  # fit for a URL, an MQTT topic and a metric's label
+_READER_SETTINGS: dict[str, type] = {"reader": str, "keys": list, "key_files": list}
+_SETTINGS: dict[str, type] = {
+    **dict.fromkeys(("name", "host", "journal", "mqtt", "tls_cert", "tls_key"), str),
+    **dict.fromkeys(("allow_hosts", "allow_origins", "keys", "key_files"), list),
+    "port": int,
+    "readers": dict,
+}
+
+
+@dataclass(frozen=True)
+class ReaderConfig:
+    reader: str
+    keys: KeyRing | None = None
+
+
+@dataclass
+class Config:
+    """`keys` are for the readers that have none of their own. `name` tells gateways apart."""
+
+    readers: dict[str, ReaderConfig] = field(default_factory=dict)
+    keys: KeyRing | None = None
+    name: str = field(
+        default_factory=lambda: re.sub(r"[^\w-]", "-", socket.gethostname(), flags=re.A)[:64]
+    )
+    host: str = "127.0.0.1"
+    port: int = DEFAULT_PORT
+    journal: str | None = None
+    mqtt: str | None = field(default=None, repr=False)
+    tls_cert: str | None = None
+    tls_key: str | None = None
+    allow_hosts: list[str] = field(default_factory=list)
+    allow_origins: list[str] = field(default_factory=list)
+
+    def add_readers(self, entries: Iterable[str]) -> None:
+        """Each is `[NAME=]READER`. One without a name is called after its family."""
+        for entry in entries:
+            name, _, reader = entry.partition("=")
+            if ":" in name or not reader:
+                family, reader = entry.partition(":")[0], entry
+                name = next(
+                    candidate
+                    for number in range(1, len(self.readers) + 2)
+                    if (candidate := f"{family}-{number}".removesuffix("-1")) not in self.readers
+                )
+            elif name in self.readers:
+                raise UsageError(f"two readers are called {name!r}", "Give each a name of its own.")
+            self.readers[name] = ReaderConfig(reader)
+
+
+def checked_name(name: str) -> str:
+    if not _NAME.fullmatch(name):
+        raise UsageError(f"{name[:80]!r} cannot be a name", "Use letters, digits, - and _.")
+    return name
+
+
+def load_config(path: Path) -> Config:
+    """Paths in the file count from its own folder."""
+    try:
+        settings = _checked(tomllib.loads(read_text(path, DUMP_LIMIT)), _SETTINGS, "")
+        readers = {}
+        for name, entry in settings.pop("readers", {}).items():
+            table = entry if isinstance(entry, dict) else {"reader": entry}
+            own = _checked(table, _READER_SETTINGS, f"readers.{name}.")
+            if "reader" not in own:
+                raise UsageError(f"readers.{name} has no reader string")
+            readers[name] = ReaderConfig(own["reader"], _take_keys(own, path.parent))
+        keys = _take_keys(settings, path.parent)
+    except UsageError as cause:
+        raise FileError(f"{path}: {cause.message}", cause.hint) from None
+    except (tomllib.TOMLDecodeError, RecursionError) as cause:
+        raise FileError(f"{path} is not valid TOML: {cause}") from None
+    for name in settings.keys() & {"journal", "tls_cert", "tls_key"}:
+        settings[name] = str(path.parent / settings[name])
+    return Config(readers, keys, **settings)
+
+
+def _checked(table: dict[str, Any], kinds: dict[str, type], prefix: str) -> dict[str, Any]:
+    for name, value in table.items():
+        kind = kinds.get(name)
+        if kind is None:
+            raise UsageError(f"there is no setting {prefix}{name}", f"Use: {', '.join(kinds)}.")
+        entries = value if isinstance(value, list) else ()
+        if type(value) is not kind or not all(isinstance(entry, str) for entry in entries):
+            wanted = {str: "text", int: "a number", list: "a list of text", dict: "a table"}[kind]
+            raise UsageError(f"{prefix}{name} must be {wanted}")
+    return table
+
+
+def _take_keys(table: dict[str, Any], folder: Path) -> KeyRing | None:
+    ring = KeyRing(parse_hex(text, "a key", secret=True) for text in table.pop("keys", ()))
+    for name in table.pop("key_files", ()):
+        ring |= load_keys(folder / name)
+    return ring or None

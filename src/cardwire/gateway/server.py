@@ -1,0 +1,84 @@
+"""Run a gateway on a port."""
+
+import re
+import secrets
+import socket
+import ssl
+from collections.abc import Callable
+
+import uvicorn
+
+from cardwire.card.value import checked_number
+from cardwire.errors import FileError, UsageError
+from cardwire.gateway.app import create_app
+from cardwire.gateway.config import Config
+from cardwire.gateway.gateway import Gateway
+from cardwire.link.tcp import listen
+
+
+class _Server(uvicorn.Server):
+    on_start: Callable[[], object]
+    on_stop: Callable[[], object]
+
+    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        await super().startup(sockets)
+        self.on_start()
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        self.on_stop()
+        await super().shutdown(sockets)
+
+
+def serve(config: Config, token: str | None, announce: Callable[[str], object]) -> None:
+    """Serve until a signal comes. `announce` gets the console's link, with a generated token."""
+    if token is not None and not re.fullmatch(r"[!-~]+", token):
+        raise UsageError("CARDWIRE_TOKEN is empty, or has spaces or characters beyond ASCII")
+    secret = token or secrets.token_urlsafe(24)
+    origins = [_checked_origin(origin) for origin in config.allow_origins]
+    _check_certificate(config)
+    with listen(config.host, checked_number(config.port, "the port", 0, 65535)) as listener:
+        host, port = _reachable(config.host), listener.getsockname()[1]
+        link = f"{'https' if config.tls_cert else 'http'}://{host}:{port}/"
+        with Gateway(config) as gateway:
+            settings = uvicorn.Config(
+                create_app(gateway, secret, [config.host, *config.allow_hosts], origins),
+                ssl_certfile=config.tls_cert,
+                ssl_keyfile=config.tls_key,
+                log_level="warning",
+                lifespan="off",
+                ws="none",
+                proxy_headers=False,
+                server_header=False,
+                timeout_graceful_shutdown=10,
+            )
+            server = _Server(settings)
+            server.on_start = lambda: announce(link if token else f"{link}#token={secret}")
+            server.on_stop = gateway.hub.close  # or the event streams would keep it running
+            server.run([listener])
+
+
+def _reachable(host: str) -> str:
+    name = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    return f"[{name}]" if ":" in name else name
+
+
+def _checked_origin(origin: str) -> str:
+    if not re.fullmatch(r"https?://[^/*\s]+/?", origin):
+        raise UsageError(
+            f"{origin!r} is not an origin", "Write it like https://kiosk.example:8443."
+        )
+    return origin.lower().rstrip("/")
+
+
+def _check_certificate(config: Config) -> None:
+    if config.tls_key and not config.tls_cert:
+        raise UsageError("a TLS key is given without a certificate", "Add --tls-cert.")
+    if config.tls_cert:
+        try:
+            context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+            context.load_cert_chain(config.tls_cert, config.tls_key, password="")
+        except OSError as cause:
+            raise FileError(
+                f"cannot use the certificate {config.tls_cert}: {cause.strerror}",
+                "Give it and its key as PEM files, without a pass phrase.",
+            ) from cause

@@ -1,0 +1,64 @@
+"""A real `cardwire serve` process, and ways to talk to it."""
+
+import contextlib
+import json
+import os
+import subprocess
+import time
+from typing import NamedTuple
+
+import httpx
+
+from tests.support import CARDWIRE
+
+TOKEN = "a-token-for-tests"
+
+
+class Running(NamedTuple):
+    link: str
+    api: httpx.Client
+    process: subprocess.Popen
+
+    @contextlib.contextmanager
+    def events(self, query="", headers=None):
+        with self.api.stream("GET", f"/events{query}", headers=headers) as response:
+            lines = response.iter_lines()
+            next(lines)  # from here on nothing is missed
+            yield (json.loads(line[6:]) for line in lines if line.startswith("data: "))
+
+    def state(self, name):
+        return self.api.get(f"/readers/{name}").json()
+
+
+@contextlib.contextmanager
+def gateway(*arguments, token=TOKEN, log=None, verify=True):
+    """Yields once every reader has been tried."""
+    command = [*CARDWIRE, "serve", "--port", "0", *map(str, arguments)]
+    environment = os.environ | ({"CARDWIRE_TOKEN": token} if token else {})
+    with subprocess.Popen(
+        command,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=log,
+        text=True,
+        env=environment,
+    ) as process:
+        try:
+            link = process.stdout.readline().strip()
+            base, _, generated = link.partition("#token=")
+            headers = {"Authorization": f"Bearer {token or generated}"}
+            with httpx.Client(
+                base_url=f"{base}api", headers=headers, timeout=30, trust_env=False, verify=verify
+            ) as api:
+                until(lambda: "starting" not in api.get("/health").json()["readers"].values())
+                yield Running(link, api, process)
+        finally:
+            process.terminate()
+
+
+def until(condition, patience=30):
+    deadline = time.monotonic() + patience
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.02)
+    return result
