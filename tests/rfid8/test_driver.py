@@ -217,6 +217,23 @@ def test_a_write_that_went_astray_names_the_card():
             card.write(12, DATA)
 
 
+def test_a_card_that_comes_back_during_a_time_out_does_not_hide_a_stray_write():
+    with opened("classic1k") as reader:
+        card = reader.scan()
+        reader.virtual.faults.add("swap=0.5@write")
+        reader.virtual.faults.add("lose-request@read:2")
+        with pytest.raises(cardwire.InDoubt, match="block 12 went to another card"):
+            card.write(12, DATA * 2)
+
+
+def test_a_restart_does_not_hide_a_strangers_data():
+    with opened(image := classic(seed=2)) as reader:
+        card = reader.scan()
+        for fault in ("swap=0.5@read", "restart-after@status"):
+            reader.virtual.faults.add(fault)
+        assert card.read(4) == image.get(4)
+
+
 def test_a_card_that_is_lifted_after_its_write_has_been_written():
     with opened(image := classic()) as reader:
         card = reader.scan()

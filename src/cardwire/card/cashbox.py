@@ -20,6 +20,7 @@ Money = Decimal | int | str
 
 RECORD_SIZE = 32
 MOST_PIECES = 7999
+LAST_STATION = 9999
 CURRENCIES = {
     Decimal("0.1"): 0x81,
     Decimal("0.5"): 0x85,
@@ -130,7 +131,7 @@ class Record:
 
     def __post_init__(self) -> None:
         checked_id(self.device, 4, "the device ID")
-        checked_number(self.station, "the station", 0, 9999)
+        checked_number(self.station, "the station", 0, LAST_STATION)
         checked_number(self.position, "the position", 0, 0xFFFF)
         checked_number(self.count, "the count", 0, MOST_PIECES)
         checked_number(self.operator, "the operator", 0, 99_999_999)

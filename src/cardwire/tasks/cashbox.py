@@ -4,14 +4,14 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime
 from decimal import Decimal
-from typing import TypeVar
+from functools import partial
 
 from cardwire.card.cashbox import (
+    LAST_STATION,
     MOST_PIECES,
     BadField,
     Check,
     Money,
-    RawRecord,
     Record,
     State,
     checked_currency,
@@ -19,7 +19,6 @@ from cardwire.card.cashbox import (
     crc16,
     decode_time,
     encode_time,
-    to_bcd,
 )
 from cardwire.card.cashbox_codes import CashBoxError, Reason, refusal
 from cardwire.card.cashbox_copies import (
@@ -50,8 +49,6 @@ __all__ = [
     "Status",
     "record_at_risk",
 ]
-
-ResultT = TypeVar("ResultT")
 
 _POSITIONS = 8  # a box is installed on the antenna whose channel is its position
 
@@ -176,20 +173,13 @@ class CashBox:
         """Put an issued box to work in a machine of this station."""
         doing, time = "install the box", _or_now(time)
         machine, identity = machine_under(self.card, "install a cash box"), self.card.identity
-        to_bcd(station, 2, "the station")
-        to_bcd(operator, 4, "the operator")
+        checked_number(station, "the station", 0, LAST_STATION)
         with self.card.exclusive():
-            status = machine.query_box(identity)
-            if status.state is not State.ISSUED:
-                raise refusal(Reason.WRONG_STATE, doing, f"it is already {status.state}")
-            issued, recovered = self._once(
-                machine,
-                doing,
-                State.INSTALLED,
-                lambda: machine.install_box(identity, operator, station, time),
-            )
-            previous = self._as_issued(issued)
-        record = replace(previous, state=State.INSTALLED, operator=operator, time=time)
+            # Read first: if the reply is lost, so is the record that it carries.
+            previous = _standing(self._copies(), doing, State.ISSUED)
+            record = replace(previous, state=State.INSTALLED, operator=operator, time=time)
+            send = partial(machine.install_box, identity, operator, station, time)
+            recovered = self._once(machine, doing, record.state, send)
         return Change(self.card.uid, record, previous, recovered)
 
     def settle(
@@ -228,10 +218,8 @@ class CashBox:
                 time=time,
             )
             _check_total(record, amount)
-            raw = record.to_raw(0, self._check)
-            _, recovered = self._once(
-                machine, doing, State.SETTLED, lambda: machine.settle_box(identity, raw)
-            )
+            send = partial(machine.settle_box, identity, record.to_raw(0, self._check))
+            recovered = self._once(machine, doing, record.state, send)
         return Change(self.card.uid, record, previous, recovered)
 
     def check_in(
@@ -256,19 +244,6 @@ class CashBox:
     def _copies(self) -> Copies:
         return Copies(*(_read_copy(self.card, name, self._check) for name in COPY_BLOCKS))
 
-    def _as_issued(self, told: RawRecord | None) -> Record:
-        """The record before an installation: from its reply, or else from the copy it has left."""
-        try:
-            if raw := told or self._copies().spare().raw:
-                return Record.from_raw(raw)
-            why = "it is missing"
-        except Error as cause:
-            why = cause.message
-        raise BadData(
-            f"the box is installed, but its record cannot be read: {why}",
-            "`cardwire cashbox show` gives what the card holds.",
-        )
-
     def _issue_first(self, record: Record, device: bytes | None) -> Change:
         """For a card from the maker, which has its ID and no record yet."""
         label = self._label()
@@ -291,20 +266,21 @@ class CashBox:
             raise _in_doubt(doing, cause) from None
 
     def _once(
-        self, machine: CashBoxDriver, doing: str, goal: State, send: Callable[[], ResultT]
-    ) -> tuple[ResultT | None, bool]:
+        self, machine: CashBoxDriver, doing: str, goal: State, send: Callable[[], None]
+    ) -> bool:
         """Send a command to a box that is one step short of `goal`, until it is known to have run.
 
-        Gives its result, or None and True if only a query showed that it has.
+        True if only a query showed that it has.
         """
         for _ in range(ATTEMPTS):
             try:
-                return send(), False
+                send()
+                return False
             except Unconfirmed as cause:
                 why = cause.message
             try:
                 if machine.query_box(self.card.identity).state is goal:
-                    return None, True
+                    return True
             except Error as cause:
                 raise _in_doubt(doing, cause) from None
         raise CashBoxError(

@@ -108,8 +108,9 @@ class Rfid8Driver(CashBoxDriver):
     def write_blocks(self, card: Identity, first: int, data: bytes, key: Key) -> None:
         self._require(card)
         for block, start in enumerate(range(0, len(data), BLOCK_SIZE), first):
-            what = f"the write to block {block}"
-            self._write(card, block, data[start : start + BLOCK_SIZE], what)
+            what, content = f"the write to block {block}", data[start : start + BLOCK_SIZE]
+            self._write(card, block, content, what)
+            mark = self.session.disturbances
             if start + BLOCK_SIZE == len(data):
                 self._confirm_change(card, what)
             elif (found := self.search(card.channel, True)) is None:
@@ -117,26 +118,29 @@ class Rfid8Driver(CashBoxDriver):
                 raise Refused("the card left before the last block")
             elif found.uid != card.uid:
                 raise _astray(card, f"{what} may have reached card {to_hex(found.uid)}")
+            if self.session.disturbances != mark:  # the card had the time to go and come back
+                if self._read_run(card, range(block, block + 1)) != content:
+                    raise _astray(card, f"{what} went to another card")
+                self._require(card)
 
     def query_box(self, card: Identity) -> Status:
         try:
-            box = self._send.query(card.channel)
+            box = self._ask(card, lambda: self._send.query(card.channel))
         except CashBoxError as refusal:
             if refusal.code == Reason.READ_WRITE_FAILED or not self._was_last(card):
                 self._require_box(card)
             raise
-        if not self._was_last(card):
+        if box is None:
             raise _gone(card)
         station = from_bcd(box.station, "the box's station")
         return Status(card.uid, box.id, decode_state(box.state), box.device, station, box.position)
 
-    def install_box(self, card: Identity, operator: int, station: int, time: datetime) -> RawRecord:
+    def install_box(self, card: Identity, operator: int, station: int, time: datetime) -> None:
         who, where = to_bcd(operator, 4, "the operator"), to_bcd(station, 2, "the station")
         when = encode_time(time)
-        record = self._change_box(
+        self._change_box(
             card, "the installation", lambda: self._send.install(card.channel, who, where, when)
         )
-        return RawRecord.decode(record)
 
     def settle_box(self, card: Identity, record: RawRecord) -> None:
         self._change_box(
@@ -144,12 +148,27 @@ class Rfid8Driver(CashBoxDriver):
         )
 
     def _read_run(self, card: Identity, blocks: range) -> bytes:
-        data = b"".join(self._send.read(card.channel, block) for block in blocks)
-        ours = blocks[0] != 0 or _from_block_0(data[:BLOCK_SIZE], card.channel).uid == card.uid
-        if not ours or (blocks[-1] != 0 and not self._was_last(card)):
+        def read() -> bytes:
+            return b"".join(self._send.read(card.channel, block) for block in blocks)
+
+        data = read() if blocks[-1] == 0 else self._ask(card, read)
+        if data is None or (
+            blocks[0] == 0 and _from_block_0(data[:BLOCK_SIZE], card.channel).uid != card.uid
+        ):
             raise Refused("another card has taken its place")
         self._sighting = card.uid, card.channel, self.session.clock.now()
         return data
+
+    def _ask(self, card: Identity, question: Callable[[], ResultT]) -> ResultT | None:
+        """The answer if it came from this card. One whose check came late is asked for again."""
+        for _ in range(ATTEMPTS):
+            answer = question()
+            mark = self.session.disturbances
+            if not self._was_last(card):
+                return None
+            if self.session.disturbances == mark:
+                break
+        return answer
 
     def _write(self, card: Identity, block: int, data: bytes, what: str) -> None:
         """The card has just been seen. It is looked for again before each further try."""
@@ -166,11 +185,11 @@ class Rfid8Driver(CashBoxDriver):
             self._require(card)
         raise NoReply(f"{what} failed {ATTEMPTS} times: {why}", "Check the cable.")
 
-    def _change_box(self, card: Identity, what: str, send: Callable[[], ResultT]) -> ResultT:
+    def _change_box(self, card: Identity, what: str, send: Callable[[], object]) -> None:
         self._require_box(card)
         mark = self.session.disturbances
         try:
-            result = send()
+            send()
         except InDoubt as cause:
             why = cause.message
         except CashBoxError as refusal:
@@ -182,8 +201,11 @@ class Rfid8Driver(CashBoxDriver):
                 raise
             why = refusal.message
         else:
+            mark = self.session.disturbances
             self._confirm_box(card, what)
-            return result
+            if self.session.disturbances != mark:
+                raise Unconfirmed("the reader could not say which card it had worked on")
+            return
         self._confirm_box(card, what)
         raise Unconfirmed(why)
 
@@ -206,6 +228,7 @@ class Rfid8Driver(CashBoxDriver):
         if last and len(card.uid) == _NUMBER_SIZE:
             return f"went to card {to_hex(last.uid)}"
         # The reader has restarted, or gives other bytes of a long UID than we take it to.
+        self.session.disturbances += last is None
         found = self.search(card.channel, True)
         return None if found and found.uid == card.uid else "may have reached another card"
 
