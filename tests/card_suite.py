@@ -217,6 +217,14 @@ class CardSuite(ReaderUnderTest):
         card.copy_value(12, 13)
         assert image.get(12) == image.get(13) == ValueBlock(350, 12).encode()
 
+    @pytest.mark.parametrize("opening", [0, 0x00010100])
+    def test_a_value_that_reads_the_same_from_both_ends(self, place, reader, opening):
+        needs(reader.abilities.purse, "has no purse commands")
+        image = place("classic1k").image
+        image.set(12, ValueBlock(opening, 12).encode())
+        assert reader.scan().increment(12, 5) == opening + 5
+        assert image.get(12) == ValueBlock(opening + 5, 12).encode()
+
     def test_bad_values_never_reach_the_card(self, place, reader):
         image = place("classic1k").image
         card = reader.scan()

@@ -190,6 +190,13 @@ def test_a_debit_needs_only_the_right_to_decrement(family):
     assert office.wallet.credit(office.card, 5, id="c").balance == 75
 
 
+def test_key_b_alone_is_enough(family):
+    till = Till(family, with_purse(100, image=protect(classic(), 1, (6, 6, 6, 3))), [KEY_B])
+    till.wallet.credit(till.card, 5)
+    till.wallet.debit(till.card, 30)
+    assert values(till.image) == [75, 75]
+
+
 def test_init_does_not_overwrite_unless_told():
     till = Till("m104", classic(seed=1))
     with pytest.raises(cardwire.Protected, match="other data"):
@@ -239,7 +246,10 @@ def test_a_reader_without_purse_commands_reads_balances_and_says_why_it_does_no_
 
 @pytest.mark.parametrize("family", ["sam9260", "rc500"])
 @pytest.mark.parametrize("opening", [0, 100])
-def test_a_reader_with_the_other_byte_order_moves_the_right_amount(family, opening, monkeypatch):
+@pytest.mark.parametrize("through", ["wallet", "card"])
+def test_a_reader_with_the_other_byte_order_moves_the_right_amount(
+    family, opening, through, monkeypatch
+):
     def swap(number):
         return int.from_bytes((number % 2**32).to_bytes(4, "little"), "big", signed=True)
 
@@ -255,8 +265,12 @@ def test_a_reader_with_the_other_byte_order_moves_the_right_amount(family, openi
         )
     read = driver.read_value
     monkeypatch.setattr(driver, "read_value", lambda *arguments: swap(read(*arguments)))
-    till.wallet.credit(till.card, 200)
-    assert values(till.image) == [opening + 200] * 2
+    if through == "wallet":
+        till.wallet.credit(till.card, 200)
+        assert values(till.image) == [opening + 200] * 2
+    else:
+        till.card.increment(4, 200)
+    assert till.card.decrement(4, 3) == values(till.image)[0] == opening + 197
 
 
 def test_the_card_is_not_changed_if_the_intent_cannot_be_written(tmp_path):

@@ -8,7 +8,7 @@ from cardwire.card.geometry import is_trailer, sector_of
 from cardwire.card.image import check_range
 from cardwire.card.keys import Key, KeyRing
 from cardwire.card.types import CardType, Identity, Memory
-from cardwire.errors import Refused, Unsupported, WrongKey
+from cardwire.errors import Unsupported, WrongKey
 from cardwire.readers.cards.classic import ClassicCard
 from cardwire.readers.cards.keyed import KeyedCard
 from cardwire.readers.cards.light import LightCard
@@ -44,13 +44,6 @@ class Classic(_OneKey, ClassicCard):
 
     def holds_key(self, block: int) -> bool:
         return is_trailer(check_range(self.type, block)[0])
-
-    def settle_value_order(self, block: int, value: int) -> bool:
-        """An RC500 cannot do this with key B. The change is still read back."""
-        try:
-            return super().settle_value_order(block, value)
-        except Refused:
-            return False
 
 
 class Light(_OneKey, LightCard):

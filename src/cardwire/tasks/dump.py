@@ -8,10 +8,10 @@ from cardwire.card import light, pages
 from cardwire.card.geometry import blocks_of, sectors_in
 from cardwire.card.image import CardImage
 from cardwire.card.keys import KEY_SIZE, KeySlot
-from cardwire.card.runs import runs_in
+from cardwire.card.runs import listed, runs_in
 from cardwire.card.types import CardType
 from cardwire.errors import Refused, Unsupported, WrongKey
-from cardwire.readers.cards.base import Card, span
+from cardwire.readers.cards.base import Card
 from cardwire.readers.cards.classic import ClassicCard
 from cardwire.readers.cards.light import KeyedPageCard
 from cardwire.readers.driver import Progress
@@ -62,7 +62,9 @@ def _dump_classic(card: ClassicCard, result: Dump, progress: Progress) -> None:
     if not card.abilities.keys:
         result.missing.append("all trailers: this reader never shows them")
     if reach < blocks:
-        result.missing.append(f"{span('block', range(reach, blocks))}: out of this reader's reach")
+        result.missing.append(
+            f"{listed('block', range(reach, blocks))}: out of this reader's reach"
+        )
 
 
 def _dump_sector(card: ClassicCard, sector: int, result: Dump) -> None:
@@ -102,7 +104,7 @@ def _dump_pages(card: Card, result: Dump, progress: Progress) -> None:
         limit = card.abilities.last_page
         beyond = not keyed and (limit is None or unread[0] > limit)
         why = "out of this reader's reach" if beyond else "the card refused"
-        result.missing += [f"{span('page', run)}: {why}" for run in runs_in(unread)]
+        result.missing += [f"{listed('page', run)}: {why}" for run in runs_in(unread)]
     if isinstance(card, KeyedPageCard):
         _fill_in_page_keys(card, result)
     else:

@@ -3,8 +3,8 @@ from typing import Annotated
 import typer
 
 from cardwire.card.hextext import parse_hex, parse_int, to_hex
+from cardwire.card.runs import listed
 from cardwire.cli.run import Run, reader_command
-from cardwire.readers.cards.base import span
 from cardwire.readers.cards.classic import ClassicCard
 from cardwire.tasks.cashbox import record_at_risk
 
@@ -26,10 +26,10 @@ def write(
         if isinstance(card, ClassicCard) and blocks and len(content) % size == 0:
             card.check_writable(first, len(blocks))  # no question about what would be refused
             if record_at_risk(card, blocks):
-                run.confirm(f"writing {span('block', blocks)} would destroy a cash box's record")
+                run.confirm(f"writing {listed('block', blocks)} would destroy a cash box's record")
         card.write(first, content)
     written = {n: to_hex(content[i * size : (i + 1) * size]) for i, n in enumerate(blocks)}
     run.report(
         {"uid": to_hex(card.uid), "blocks": written},
-        f"wrote {span(card.type.unit, blocks)} of card {to_hex(card.uid)}",
+        f"wrote {listed(card.type.unit, blocks)} of card {to_hex(card.uid)}",
     )

@@ -122,7 +122,3 @@ class Card:
                     disturbed += 1
                 elif (tries := tries - 1) == 0:
                     raise
-
-
-def span(unit: str, blocks: range) -> str:
-    return f"{unit} {blocks[0]}" if len(blocks) == 1 else f"{unit}s {blocks[0]}-{blocks[-1]}"

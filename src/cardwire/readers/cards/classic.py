@@ -1,5 +1,6 @@
 """MIFARE Classic."""
 
+import contextlib
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -7,11 +8,13 @@ from cardwire.card.access import ACCESS_BITS, Access, key_names
 from cardwire.card.geometry import BLOCK_SIZE, is_trailer, sector_of, split_by_sector, trailer_of
 from cardwire.card.image import check_range
 from cardwire.card.keys import FACTORY_KEY, Key
+from cardwire.card.runs import listed
 from cardwire.card.value import MAX_VALUE, MIN_VALUE, ValueBlock, checked_number
 from cardwire.errors import (
     AccessDenied,
     BadData,
     CardGone,
+    Error,
     InDoubt,
     Protected,
     Refused,
@@ -19,7 +22,7 @@ from cardwire.errors import (
     UsageError,
     WrongKey,
 )
-from cardwire.readers.cards.base import ResultT, span
+from cardwire.readers.cards.base import ResultT
 from cardwire.readers.cards.keyed import KeyedCard
 
 
@@ -115,7 +118,7 @@ class ClassicCard(KeyedCard):
     def _access(
         self, right: str, blocks: range, action: Callable[[Key], ResultT], doing: str = ""
     ) -> ResultT:
-        doing = doing or f"{right} {span('block', blocks)}"
+        doing = doing or f"{right} {listed('block', blocks)}"
         try:
             return self._with_key(sector_of(blocks[0]), doing, action)
         except Refused as refusal:
@@ -184,42 +187,73 @@ class ClassicCard(KeyedCard):
 
         It raises `InDoubt` if the block may have changed; after any other error it has not.
         """
-        driver, value = self._driver, before.value + change
-        if not MIN_VALUE <= value <= MAX_VALUE:
+        after = before._replace(value=before.value + change)
+        if not MIN_VALUE <= after.value <= MAX_VALUE:
             raise UsageError(f"{before.value} {change:+} does not fit in a value block")
-        self.settle_value_order(block, before.value)
-        right, send = (
-            ("increment", driver.increment) if change > 0 else ("decrement", driver.decrement)
-        )
-        operand = _swapped(abs(change)) if driver.value_order_swapped else abs(change)
-        doing, look = f"{right} block {block}", partial(self.read, block)
-        old, new = before.encode(), before._replace(value=value).encode()
+        if self.settle_value_order(block, before.value):
+            self._send_sum(block, before, after)
+        else:
+            self._write_sum(block, before, after)
         try:
-            change_it = partial(send, self.identity, block, operand)
-            self._change_once(sector_of(block), doing, change_it, look, old, new)
-        except Refused as refusal:
-            raise self._explain(refusal, right, range(block, block + 1), doing) from None
-        try:
-            now = look()
+            now = ValueBlock.decode(self.read(block))
         except (CardGone, Unreachable, Refused):
-            return value  # the reader has confirmed it; reading back only guards our reading
-        if ValueBlock.decode(now) is None or now[:12] != new[:12]:
+            return after.value  # the reader has confirmed it; reading back only guards our reading
+        if now is None or now.value != after.value:
             raise InDoubt(
-                f"the reader confirmed that it would {doing}, but the block does not hold {value}",
+                f"the reader confirmed a change, but block {block} does not hold {after.value}",
                 "This reader departs from its manual: run `cardwire info --check`.",
             )
-        return value
+        return after.value
 
     def settle_value_order(self, block: int, value: int) -> bool:
-        """Compare the reader's reading of a value with the raw one. False if that cannot tell."""
+        """Compare the reader's reading of a value with the raw one. False if that cannot tell.
+
+        It cannot where the value reads the same from both ends, as 0 does, or where the reader's
+        command for it does not work with these keys.
+        """
         driver, raw = self._driver, value & 0xFFFFFFFF
         if driver.value_order_unsettled and raw != _swapped(raw):
             read = partial(driver.read_value, self.identity, block)
-            told = self._access("read", range(block, block + 1), read) & 0xFFFFFFFF
-            if told not in (raw, _swapped(raw)):
-                raise BadData(f"the reader misreads the value in block {block}", "Try again.")
-            driver.value_order_swapped, driver.value_order_unsettled = told != raw, False
+            with contextlib.suppress(Refused):
+                told = self._with_key(sector_of(block), f"read block {block}", read) & 0xFFFFFFFF
+                self._note_value_order(told, straight=raw, swapped=_swapped(raw))
         return not driver.value_order_unsettled
+
+    def try_value_order(self, block: int, before: ValueBlock) -> None:
+        """Settle the byte order by taking 1 from a value that does not matter."""
+        with contextlib.suppress(InDoubt):  # what it did is read next
+            self._send_sum(block, before, before._replace(value=before.value - 1))
+        taken = before.value - self.read_value(block)
+        if taken:
+            self._note_value_order(taken, straight=1, swapped=_swapped(1))
+
+    def _note_value_order(self, seen: int, *, straight: int, swapped: int) -> None:
+        if seen not in (straight, swapped):
+            raise BadData("the reader's purse commands disagree with the raw block", "Try again.")
+        self._driver.value_order_swapped = seen == swapped
+        self._driver.value_order_unsettled = False
+
+    def _send_sum(self, block: int, before: ValueBlock, after: ValueBlock) -> None:
+        driver, amount = self._driver, abs(after.value - before.value)
+        right = "increment" if after.value > before.value else "decrement"
+        operand = _swapped(amount) if driver.value_order_swapped else amount
+        send = partial(getattr(driver, right), self.identity, block, operand)
+        doing, look = f"{right} block {block}", partial(self.read, block)
+        try:
+            self._change_once(sector_of(block), doing, send, look, before.encode(), after.encode())
+        except Refused as refusal:
+            raise self._explain(refusal, right, range(block, block + 1), doing) from None
+
+    def _write_sum(self, block: int, before: ValueBlock, after: ValueBlock) -> None:
+        """No amount is sent in a byte order that is only a guess. A whole block has just one."""
+        try:
+            self.write(block, after.encode())
+        except Error as failure:
+            look = partial(self.read, block)
+            if not self._shows(f"change block {block}", look, before.encode(), after.encode()):
+                if isinstance(failure, AccessDenied):
+                    failure.hint = "Until the reader's byte order is known, a sum must be written."
+                raise
 
 
 def _swapped(number: int) -> int:

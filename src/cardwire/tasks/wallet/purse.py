@@ -12,8 +12,6 @@ from cardwire.card.value import ValueBlock
 from cardwire.errors import AccessDenied, BadData, InDoubt, Refused, UsageError
 from cardwire.readers.cards.classic import ClassicCard
 
-_LOPSIDED = 2  # as a value, and taken from one, it reads differently from either end
-
 
 class Purse:
     """What two blocks held when this object was made, and since then by its own hand."""
@@ -58,18 +56,22 @@ class Purse:
         if copy and not self._card.abilities.copy_value:
             # With no restore command, the same sum on the backup needs no right to write.
             with contextlib.suppress(AccessDenied, InDoubt, UsageError):
-                if self._card.settle_value_order(self._backup, copy.value):
-                    self._card.change_value(self._backup, copy, wanted.value - copy.value)
-                    self._copy = wanted
-                    return
+                self._card.change_value(self._backup, copy, wanted.value - copy.value)
+                self._copy = wanted
+                return
         self._overwrite(self._backup, self._block, wanted)
         self._copy = wanted
 
     def prepare(self) -> None:
         """Do all that must come before money moves. It leaves the balance as it is."""
         self.repair()
-        if not self._card.settle_value_order(self._block, self._present().value):
-            self._learn_value_order()
+        card, value = self._card, self._present()
+        # Where the purse cannot show the reader's byte order, a sum on the backup can. That
+        # spares a key that may only decrement the need to write.
+        if card.abilities.copy_value and not card.settle_value_order(self._block, value.value):
+            self.back_up()
+            self._copy = None
+            card.try_value_order(self._backup, value)
         self.back_up()
 
     def add(self, change: int) -> None:
@@ -94,20 +96,6 @@ class Purse:
             self._card.copy_value(source, target)
         else:
             self._card.write(target, value.encode())
-
-    def _learn_value_order(self) -> None:
-        """A balance such as 0 reads the same from both ends, so try a sum on the backup."""
-        card, value = self._card, self._present()
-        if card.abilities.copy_value:
-            self.back_up()
-            self._copy = None
-            with contextlib.suppress(InDoubt):  # what it did is read next
-                card.change_value(self._backup, value, -_LOPSIDED)
-        else:
-            self._copy = None
-            card.write(self._backup, value._replace(value=_LOPSIDED).encode())
-        if not card.settle_value_order(self._backup, card.read_value(self._backup)):
-            raise Refused("cannot tell in which byte order this reader takes amounts", "Try again.")
 
 
 def no_wallet(block: int) -> BadData:
