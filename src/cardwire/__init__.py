@@ -8,19 +8,25 @@ import importlib.util
 TYPE_CHECKING = False  # importing `typing` for it would take longer than all the rest
 if TYPE_CHECKING:
     from cardwire._api import *  # noqa: F403
+    from cardwire._jobs import *  # noqa: F403
 
     __version__: str
 else:
+    _PARTS = ("cardwire._api", "cardwire._jobs")
 
-    def __getattr__(name):
+    def __getattr__(name: str) -> object:
         if name == "__version__":
             return importlib.import_module("importlib.metadata").version(__name__)
-        if not name.startswith("_") and importlib.util.find_spec(f"{__name__}.{name}"):
-            return importlib.import_module(f"{__name__}.{name}")
-        api = importlib.import_module("cardwire._api")
-        if name == "__all__" or name in api.__all__:
-            return getattr(api, name)
+        if name == "__all__":
+            return __dir__()
+        if name.isidentifier() and not name.startswith("_"):
+            if importlib.util.find_spec(f"{__name__}.{name}"):
+                return importlib.import_module(f"{__name__}.{name}")
+            for part in map(importlib.import_module, _PARTS):
+                if name in part.__all__:
+                    globals()[name] = getattr(part, name)
+                    return globals()[name]
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
-    def __dir__():
-        return __getattr__("__all__")
+    def __dir__() -> list[str]:
+        return [name for part in map(importlib.import_module, _PARTS) for name in part.__all__]

@@ -1,6 +1,7 @@
-"""The names that `cardwire` offers."""
+"""The names of `cardwire` that every program needs: readers, cards and errors."""
 
-from cardwire.card.image import CardImage
+from cardwire.card.apdu import Apdu, Response
+from cardwire.card.image import CardImage, blank_image
 from cardwire.card.keys import DEFAULT_KEYS, KeyRing
 from cardwire.card.types import CardType
 from cardwire.connect import open, simulate  # noqa: A004
@@ -12,55 +13,55 @@ from cardwire.errors import (
     FileError,
     InDoubt,
     InsufficientFunds,
+    NeedsConsent,
     NoCard,
     NoReply,
     PortError,
     Protected,
     Refused,
+    SessionLost,
     Unreachable,
     Unsupported,
     UsageError,
     WrongKey,
 )
 from cardwire.readers.cards.base import Card
+from cardwire.readers.cards.cpu import Sam
 from cardwire.readers.reader import Reader
 from cardwire.readers.watch import Tap
-from cardwire.tasks.dump import dump
-from cardwire.tasks.wallet.change import Change, ChangeInDoubt
-from cardwire.tasks.wallet.journal import Journal
-from cardwire.tasks.wallet.wallet import Wallet
 from cardwire.virtual.reader import VirtualReader
 
 __all__ = [
     "DEFAULT_KEYS",
     "AccessDenied",
+    "Apdu",
     "BadData",
     "Card",
     "CardGone",
     "CardImage",
     "CardType",
-    "Change",
-    "ChangeInDoubt",
     "Error",
     "FileError",
     "InDoubt",
     "InsufficientFunds",
-    "Journal",
     "KeyRing",
+    "NeedsConsent",
     "NoCard",
     "NoReply",
     "PortError",
     "Protected",
     "Reader",
     "Refused",
+    "Response",
+    "Sam",
+    "SessionLost",
     "Tap",
     "Unreachable",
     "Unsupported",
     "UsageError",
     "VirtualReader",
-    "Wallet",
     "WrongKey",
-    "dump",
+    "blank_image",
     "open",
     "simulate",
 ]

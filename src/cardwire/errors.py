@@ -27,6 +27,10 @@ class Protected(UsageError):
     """The write could ruin the card or could never be undone, so it was not sent."""
 
 
+class NeedsConsent(Protected):
+    """The job would destroy something, or be incomplete. `force=True` goes ahead all the same."""
+
+
 class FileError(Error):
     """A file is missing, damaged, too large or cannot be written."""
 
@@ -59,6 +63,13 @@ class InsufficientFunds(Refused):
 
 class BadData(Error):
     """What the card holds or answered is not in the form that the operation needs."""
+
+
+class SessionLost(Error):
+    """A CPU card or SAM has forgotten its selected application and its authentication.
+
+    The APDU changed nothing. Every further one raises this too, until `reset()`.
+    """
 
 
 class NoCard(Error):

@@ -4,8 +4,16 @@ import pytest
 
 import cardwire
 from cardwire.card.apdu import Apdu
-from cardwire.errors import BadData, CardGone, Error, InDoubt, NoCard, Unsupported, UsageError
-from cardwire.readers.cards.cpu import SessionLost
+from cardwire.errors import (
+    BadData,
+    CardGone,
+    Error,
+    InDoubt,
+    NoCard,
+    SessionLost,
+    Unsupported,
+    UsageError,
+)
 from cardwire.virtual.faults import ON_WRITE, Fault, FaultKind
 from cardwire.virtual.handlers import T0
 from cardwire.virtual.smartcard import (

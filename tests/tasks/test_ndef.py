@@ -6,7 +6,7 @@ from cardwire.card import mad
 from cardwire.card.access import USER_BYTE
 from cardwire.card.ndef_records import text_message, url_message
 from cardwire.card.ndef_tlv import message_in
-from cardwire.tasks.consent import NeedsConsent
+from cardwire.errors import NeedsConsent
 from cardwire.tasks.ndef import read_ndef, write_ndef
 from cardwire.tasks.ndef_format import format_ndef
 from cardwire.virtual.faults import FaultKind

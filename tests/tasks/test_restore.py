@@ -5,7 +5,7 @@ from cardwire import CardImage, CardType
 from cardwire.card.access import KEY_B as KEY_B_FIELD
 from cardwire.card.geometry import blocks_of, is_trailer, sectors_in
 from cardwire.card.keys import FACTORY_KEY, Key
-from cardwire.tasks.consent import NeedsConsent
+from cardwire.errors import NeedsConsent
 from cardwire.tasks.restore import restore
 from cardwire.virtual.faults import FaultKind
 from tests.support import KEY_A, KEY_B, OTHER_KEY, H, classic, protect

@@ -36,7 +36,6 @@ class Library:
         self.unlink()
         with contextlib.ExitStack() as unless_linked:
             terminal = Terminal(unless_linked.enter_context(connect.open(reader)))
-            terminal.wake_cards()
             unless_linked.pop_all()
         self._terminal = terminal
 

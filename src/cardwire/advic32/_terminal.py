@@ -32,10 +32,6 @@ class Terminal:
         self._selected: Identity | None = None
         self._opened: tuple[int, Classic | Light] | None = None
 
-    def wake_cards(self) -> None:
-        """Some drivers do this at their first fruitless search, which would undo a halt."""
-        self._driver.reset_field(self.reader.channels[0])
-
     # The module.
 
     def device_number(self) -> int:

@@ -8,8 +8,7 @@ import typer
 from cardwire import files
 from cardwire.cli.output import note
 from cardwire.cli.run import Run
-from cardwire.errors import Refused
-from cardwire.tasks.consent import NeedsConsent
+from cardwire.errors import NeedsConsent, Refused
 
 ResultT = TypeVar("ResultT")
 

@@ -10,13 +10,13 @@ from cardwire.clock import Clock
 from cardwire.errors import Error, InDoubt, Unsupported
 from cardwire.pcsc import vpcd
 from cardwire.pcsc.inserted import Inserted, Rejected
+from cardwire.readers.watch import MISSES_TO_LEAVE
 
 Log = Callable[[str], object]
 
 # pcscd asks for the ATR every 0.4 s. A slot stays empty for longer, so that it sees each removal.
 _EMPTY_FOR = 0.6
 _IGNORED_FOR = 5.0
-_MISSES_TO_LEAVE = 2  # a card at the edge of the field misses a search now and then
 
 
 class Slot:
@@ -99,7 +99,7 @@ class Slot:
                 self._log(f"inserted {self._card.name}")
         elif not card.in_session:
             self._misses = 0 if card.is_present() else self._misses + 1
-            if self._misses >= _MISSES_TO_LEAVE:
+            if self._misses >= MISSES_TO_LEAVE:
                 self.remove("it has left")
         elif self._clock.now() - self._last_apdu >= self._idle:
             self.remove("its session was idle")

@@ -26,13 +26,14 @@ class Abilities:
     tells_wrong_key: bool = True  # from an operation that the card refuses
     last_block: int = 255  # of a Classic card
     first_writable_block: int = 1
+    verifies_writes: bool = False  # the reader itself reads each written block back
     purse: bool = True  # increment and decrement
     copy_value: bool = True  # restore and transfer
     last_page: int | None = 255  # at which a read of an Ultralight can start; None: no Ultralight
     apdu_limit: int = 0  # bytes in a command APDU; 0: no CPU cards
     sam_slots: range = range(0)
     type_b: bool = False
-    firmware: bool = False
+    takes_firmware: bool = False
     cash_box: bool = False
 
     def to_json(self) -> dict[str, Any]:
@@ -58,10 +59,12 @@ class Driver(ABC):
         self.session = session
         self.selected: Identity | None = None
         self.selections = 0
+        self.apdu_sessions: dict[int | None, Any] = {}  # the latest of the field and each SAM slot
+        self._found_nothing_at: int | None = None  # the session's disturbances at that search
 
     def forget(self) -> None:
         """Assume nothing about the reader: the user has sent it a command of their own."""
-        self.selected = None
+        self.selected = self._found_nothing_at = None
 
     @abstractmethod
     def info(self) -> dict[str, Any]:
@@ -100,8 +103,17 @@ class Driver(ABC):
     def select_any(self, channel: int, wake: bool = True) -> Identity | None:
         self.selected = None
         self.selections += 1
-        self.selected = self.search(channel, wake)
+        try:
+            self.selected = self.search(channel, wake)
+        finally:
+            self._found_nothing_at = None
+        if self.selected is None:
+            self._found_nothing_at = self.session.disturbances
         return self.selected
+
+    def may_be_selected(self) -> bool:
+        """For `search`: whether a card may be ignoring a request because it is still selected."""
+        return self._found_nothing_at != self.session.disturbances
 
     def select(self, card: Identity) -> bool:
         """Select this very card, whichever others lie beside it."""
@@ -168,6 +180,9 @@ class Driver(ABC):
 
     def transmit(self, card: Identity, apdu: bytes) -> bytes:
         self.unsupported("talk to CPU cards")
+
+    def sam_apdu_limit(self, slot: int) -> int:
+        return self.abilities.apdu_limit
 
     def reset_sam(self, slot: int, baud: int) -> bytes:
         self.unsupported("talk to SAMs")

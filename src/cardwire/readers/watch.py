@@ -8,7 +8,7 @@ from cardwire.readers.cards.base import Card
 from cardwire.readers.driver import Driver
 
 POLL_INTERVAL = 0.05
-_MISSES_TO_LEAVE = 2  # a card at the edge of the field misses a search now and then
+MISSES_TO_LEAVE = 2  # a card at the edge of the field misses a search now and then
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,7 +60,7 @@ class Watcher:
             self.present[channel] = card
             return Tap("arrived", card)
         self._misses[channel] = 0 if card.is_present() else self._misses[channel] + 1
-        if self._misses[channel] < _MISSES_TO_LEAVE:
+        if self._misses[channel] < MISSES_TO_LEAVE:
             return None
         self._misses[channel] = 0
         return Tap("left", self.present.pop(channel))

@@ -39,9 +39,9 @@ from cardwire.readers.cashbox import CashBoxDriver, Status, Unconfirmed, machine
 from cardwire.readers.session import ATTEMPTS
 
 __all__ = [
+    "BoxChange",
     "CashBox",
     "CashBoxError",
-    "Change",
     "Contents",
     "Reason",
     "Record",
@@ -54,7 +54,7 @@ _POSITIONS = 8  # a box is installed on the antenna whose channel is its positio
 
 
 @dataclass(frozen=True, slots=True)
-class Change:
+class BoxChange:
     """A step that has happened: the `record` that now stands, and the `previous` one if any.
 
     `recovered` means that the reader did not confirm it, and the card showed it afterwards.
@@ -102,7 +102,7 @@ class CashBox:
         operator: int = 0,
         time: datetime | None = None,
         overwrite: bool = False,
-    ) -> Change:
+    ) -> BoxChange:
         """Make a card an empty box in store. `device` is by default the end of the 8-byte ID.
 
         Unless told to `overwrite`, it raises `Protected` if the blocks hold anything.
@@ -127,7 +127,7 @@ class CashBox:
             for name in COPY_BLOCKS:
                 self.card.write(COPY_BLOCKS[name][0], record.to_raw(0, self._check).encode())
             self.card.write(LABEL_BLOCK, label)
-        return Change(self.card.uid, record, found.record)
+        return BoxChange(self.card.uid, record, found.record)
 
     def issue(
         self,
@@ -140,7 +140,7 @@ class CashBox:
         device: bytes | None = None,
         operator: int = 0,
         time: datetime | None = None,
-    ) -> Change:
+    ) -> BoxChange:
         """Send a box from the store to a machine, with `count` coins or notes of `currency`.
 
         `amount`, if given, must be their total. `device` is by default the box's own.
@@ -162,14 +162,16 @@ class CashBox:
             previous = _standing(copies, doing, State.IN_STORE)
             record = replace(record, device=device or previous.device)
             self._store(doing, copies.writes(record.to_raw(), self._check))
-        return Change(self.card.uid, record, previous)
+        return BoxChange(self.card.uid, record, previous)
 
     def query(self) -> Status:
         """Ask the reader where the box stands. For one in store it answers with error 04."""
         with self.card.exclusive():
             return machine_under(self.card, "query a cash box").query_box(self.card.identity)
 
-    def install(self, *, station: int, operator: int = 0, time: datetime | None = None) -> Change:
+    def install(
+        self, *, station: int, operator: int = 0, time: datetime | None = None
+    ) -> BoxChange:
         """Put an issued box to work in a machine of this station."""
         doing, time = "install the box", _or_now(time)
         machine, identity = machine_under(self.card, "install a cash box"), self.card.identity
@@ -180,7 +182,7 @@ class CashBox:
             record = replace(previous, state=State.INSTALLED, operator=operator, time=time)
             send = partial(machine.install_box, identity, operator, station, time)
             recovered = self._once(machine, doing, record.state, send)
-        return Change(self.card.uid, record, previous, recovered)
+        return BoxChange(self.card.uid, record, previous, recovered)
 
     def settle(
         self,
@@ -193,7 +195,7 @@ class CashBox:
         device: bytes | None = None,
         operator: int = 0,
         time: datetime | None = None,
-    ) -> Change:
+    ) -> BoxChange:
         """Close an installed box with `count` coins or notes in it.
 
         What else is given must agree with the box, and what is left out is taken from it.
@@ -220,11 +222,11 @@ class CashBox:
             _check_total(record, amount)
             send = partial(machine.settle_box, identity, record.to_raw(0, self._check))
             recovered = self._once(machine, doing, record.state, send)
-        return Change(self.card.uid, record, previous, recovered)
+        return BoxChange(self.card.uid, record, previous, recovered)
 
     def check_in(
         self, *, operator: int = 0, time: datetime | None = None, unsettled: bool = False
-    ) -> Change:
+    ) -> BoxChange:
         """Take a settled box back into store. Its figures stay on it until it is issued again.
 
         With `unsettled`, also one that never reached a machine, or whose machine has failed.
@@ -236,7 +238,7 @@ class CashBox:
             previous = _standing(copies, doing, *states)
             record = replace(previous, state=State.IN_STORE, operator=operator, time=time)
             self._store(doing, copies.writes(record.to_raw(), self._check))
-        return Change(self.card.uid, record, previous)
+        return BoxChange(self.card.uid, record, previous)
 
     def _label(self) -> Label:
         return Label.decode(self.card.read(LABEL_BLOCK))
@@ -244,7 +246,7 @@ class CashBox:
     def _copies(self) -> Copies:
         return Copies(*(_read_copy(self.card, name, self._check) for name in COPY_BLOCKS))
 
-    def _issue_first(self, record: Record, device: bytes | None) -> Change:
+    def _issue_first(self, record: Record, device: bytes | None) -> BoxChange:
         """For a card from the maker, which has its ID and no record yet."""
         label = self._label()
         if label.time is None:
@@ -254,7 +256,7 @@ class CashBox:
             )
         record = replace(record, device=device or label.id[-4:])
         self._store("issue the box", copy_writes("A", record.to_raw(1, self._check)))
-        return Change(self.card.uid, record, None)
+        return BoxChange(self.card.uid, record, None)
 
     def _store(self, doing: str, writes: list[tuple[int, bytes]]) -> None:
         """Only the second block makes the change."""

@@ -2,13 +2,9 @@
 
 from collections.abc import Sequence
 
-from cardwire.errors import Protected
+from cardwire.errors import NeedsConsent, Protected
 from cardwire.readers.cards.base import Card
 from cardwire.tasks.cashbox import record_at_risk
-
-
-class NeedsConsent(Protected):
-    """The job would destroy something, or be incomplete. `force=True` goes ahead all the same."""
 
 
 def cash_box_risks(card: Card, blocks: Sequence[int]) -> list[str]:

@@ -45,6 +45,8 @@ class VirtualReader:
         self._inbound, self._outbound = Wire(), Wire()
         self._timers: list[tuple[float, int, Callable[[], object]]] = []
         self._order = itertools.count()
+        self._in_timer = False
+        self._ever_placed: set[bytes] = set()
         for field in firmware.fields.values():
             field.before_write = self._before_write
 
@@ -61,6 +63,7 @@ class VirtualReader:
                 if placed in other.cards:
                     other.remove(placed)
             field.place(placed)
+            self._ever_placed.add(placed.uid)
             return placed
 
     def remove(self, card: VirtualCard | None = None, channel: int | None = None) -> None:
@@ -148,13 +151,17 @@ class VirtualReader:
         )
 
     def _advance(self, now: float) -> None:
-        while True:
+        while not self._in_timer:  # what a timer does happens at its own time, not at `now`
             timer, arrival, _ = upcoming = self._upcoming()
             due = min(upcoming)
             if due > now:
                 return
             if due == timer:
-                heapq.heappop(self._timers)[2]()
+                self._in_timer = True
+                try:
+                    heapq.heappop(self._timers)[2]()
+                finally:
+                    self._in_timer = False
             elif due == arrival:
                 _, data, line = self._inbound.pieces.popleft()
                 if line in (None, self.firmware.line):
@@ -205,13 +212,12 @@ class VirtualReader:
         elif fault.kind is FaultKind.UNPLUG:
             self.unplug(fault.seconds or _UNPLUGGED)
         elif fault.kind in (FaultKind.PULL, FaultKind.SWAP):
-            taken = [card.uid for card in self.cards()]
             for field in self.firmware.fields.values():
                 for card in list(field.cards):
                     field.remove(card)
                     stranger = None
                     if fault.kind is FaultKind.SWAP:
-                        field.place(stranger := make_card("classic1k", taken=taken))
+                        field.place(stranger := make_card("classic1k", taken=self._ever_placed))
                     self._bring_back(field, card, fault, stranger)
 
     def _before_write(self, field: Field, card: VirtualCard) -> Pull | None:

@@ -2,13 +2,12 @@
 
 from cardwire.card import pages
 from cardwire.card.image import CardImage
+from cardwire.card.locks import locked_pages
 from cardwire.card.types import CardType
 from cardwire.virtual.card import MemoryCard
 
 # Each of the three lowest static lock bits freezes these other lock bits.
 _FROZEN_BY = (0x0008, 0x03F0, 0xFC00)
-_FIRST_DYNAMIC_PAGE = 16
-_PAGES_PER_LOCK_BIT = {CardType.NTAG215: 16, CardType.NTAG216: 16}
 # These have one lock byte, in which bits 0 and 4 each freeze the three bits above them.
 _ONE_LOCK_BYTE = (CardType.NTAG203, CardType.ULTRALIGHT_C)
 
@@ -21,6 +20,7 @@ class VirtualUltralight(MemoryCard):
 
     def _end_session(self) -> None:
         # New locks hold from the next request.
+        self._locked = locked_pages(self.type, self._shown)
         self._static_locks = self._bits(pages.LOCK_PAGE) >> 16
         self._dynamic_locks = self._bits(self._dynamic_page) if self._dynamic_page else 0
 
@@ -33,7 +33,7 @@ class VirtualUltralight(MemoryCard):
 
     def write(self, block: int, data: bytes) -> None:
         """The four-byte write, or the 16-byte one of a Classic, of which four are kept."""
-        if not pages.LOCK_PAGE <= block < len(self.image) or self._locked(block):
+        if not pages.LOCK_PAGE <= block < len(self.image) or block in self._locked:
             self.refuse()
         bits = int.from_bytes(data[: pages.PAGE_SIZE], "little")
         if block == pages.LOCK_PAGE:
@@ -51,18 +51,6 @@ class VirtualUltralight(MemoryCard):
 
     def _bits(self, page: int) -> int:
         return int.from_bytes(self._shown(page), "little")
-
-    def _locked(self, page: int) -> bool:
-        if page < _FIRST_DYNAMIC_PAGE:
-            return page >= pages.OTP_PAGE and bool(self._static_locks >> page & 1)
-        if page not in pages.data_pages(self.type):
-            return False
-        offset = page - _FIRST_DYNAMIC_PAGE
-        if self.type in _ONE_LOCK_BYTE:
-            bit = (1, 2, 3, 5, 6, 7)[offset // 4]
-        else:
-            bit = offset // _PAGES_PER_LOCK_BIT.get(self.type, 2)
-        return bool(self._dynamic_locks >> bit & 1)
 
     def _frozen_dynamic_locks(self) -> int:
         locks = self._dynamic_locks

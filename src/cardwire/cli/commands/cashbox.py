@@ -13,7 +13,7 @@ from cardwire.card.hextext import parse_hex, parse_int, to_hex
 from cardwire.cli.output import note
 from cardwire.cli.run import Run, new_group, reader_command
 from cardwire.errors import BadData, Protected, UsageError
-from cardwire.tasks.cashbox import CashBox, Change
+from cardwire.tasks.cashbox import BoxChange, CashBox
 
 cashbox = new_group("A ticket machine's cash box: init, issue, install, settle, checkin.")
 
@@ -202,7 +202,7 @@ def _time(text: str | None) -> datetime | None:
         ) from None
 
 
-def _report(run: Run, done: str, change: Change) -> None:
+def _report(run: Run, done: str, change: BoxChange) -> None:
     if change.recovered:
         note(f"the reader did not confirm it, but the card shows that the box was {done}")
     run.report(change.to_json(), [f"{done} card {to_hex(change.uid)}", *_lines(change.record)])

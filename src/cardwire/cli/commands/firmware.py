@@ -18,7 +18,7 @@ def firmware(run: Run, file: Annotated[Path, typer.Argument(help="The maker's im
     if not image:
         raise FileError(f"{file} is empty", "Give the image that the maker supplies.")
     with run.reader() as reader:
-        if reader.abilities.firmware:
+        if reader.abilities.takes_firmware:
             run.confirm(f"{file} would replace the firmware of {reader.name}")
         with progress_bar("sending") as progress:
             reader.load_firmware(image, progress)

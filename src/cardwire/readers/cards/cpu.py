@@ -10,7 +10,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from weakref import WeakKeyDictionary
 
 from cardwire.card.apdu import EXTENDED_LE, Apdu, Response, get_response, only_reads
 from cardwire.card.hextext import to_hex
@@ -22,6 +21,7 @@ from cardwire.errors import (
     InDoubt,
     NoCard,
     Refused,
+    SessionLost,
     Unreachable,
     UsageError,
 )
@@ -33,23 +33,11 @@ _REPLY_OVERHEAD = 3  # the reader's status and the card's status word
 _START_AGAIN = "Start again with a reset, then select and authenticate anew."
 
 
-class SessionLost(Error):
-    """The card has forgotten its selected application and its authentication.
-
-    The APDU changed nothing. Every further one raises this too, until `reset()`.
-    """
-
-
 @dataclass(eq=False, slots=True)
 class _Session:
     answer: bytes
     mark: int  # for a card the driver's count of selections, for a SAM its baud rate
     ended_by: str = ""
-
-
-# The latest session of each reader's field (None) and SAM slots. Several objects can stand for one
-# card, and each must learn when another has reset it.
-_LATEST: WeakKeyDictionary[Driver, dict[int | None, _Session]] = WeakKeyDictionary()
 
 
 class SmartCard(ABC):
@@ -62,8 +50,8 @@ class SmartCard(ABC):
     @property
     def apdu_limit(self) -> int:
         """The most bytes that the reader takes in one command APDU."""
-        # The number of a SAM's slot travels in the same frame, except for a slot 0.
-        return self._driver.abilities.apdu_limit - bool(self._slot)
+        driver, slot = self._driver, self._slot
+        return driver.abilities.apdu_limit if slot is None else driver.sam_apdu_limit(slot)
 
     @property
     def response_limit(self) -> int:
@@ -73,7 +61,8 @@ class SmartCard(ABC):
     def reset(self) -> bytes:
         """Start a fresh session and give the ATR or ATS; for type B, the ATQB if it is known."""
         with self._driver.session.lock:
-            latest = _LATEST.setdefault(self._driver, {})
+            # Several objects can stand for one card, and each must learn of this reset.
+            latest = self._driver.apdu_sessions
             previous = latest.get(self._slot)
             if previous:
                 previous.ended_by = previous.ended_by or "another reset"
@@ -242,7 +231,7 @@ class Sam(SmartCard):
     def _before_apdu(self) -> None:
         # `reader.sam()` makes a new object each time, which must not reset the SAM behind the
         # program's back.
-        latest = _LATEST.get(self._driver, {}).get(self.slot)
+        latest = self._driver.apdu_sessions.get(self.slot)
         if self._session is None and latest and latest.mark == self.baud:
             self._session = latest
 

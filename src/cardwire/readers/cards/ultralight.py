@@ -24,7 +24,9 @@ class UltralightCard(Card):
     def read(self, block: int, count: int = 1) -> bytes:
         """Read pages of four bytes."""
         wanted = check_range(self.type, block, count)
-        last_start = self.abilities.last_page or 0
+        last_start = self.abilities.last_page
+        if last_start is None:
+            self._driver.unsupported(f"read a {self.type.label}")
         if wanted[-1] >= last_start + _PAGES_A_READ:
             self._driver.unsupported(f"read pages above {last_start + _PAGES_A_READ - 1}")
         if wanted[-1] not in pages.readable_pages(self.type):

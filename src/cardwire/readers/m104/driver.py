@@ -49,7 +49,7 @@ class M104Driver(Driver):
         elif not self._antenna_on:
             self._switch_on()
         found = self._find(wake)
-        if found is None and not self._field_is_ours:
+        if found is None and wake and not self._field_is_ours:
             self.reset_field(channel)
             return self._find(wake)
         return found
@@ -121,6 +121,9 @@ class M104Driver(Driver):
     def transmit(self, card: Identity, apdu: bytes) -> bytes:
         return self._send.transmit(apdu)
 
+    def sam_apdu_limit(self, slot: int) -> int:
+        return protocol.MAX_DATA - bool(slot)  # any slot but 0 is named before the APDU
+
     def reset_sam(self, slot: int, baud: int) -> bytes:
         if baud not in protocol.SAM_RATES:
             raise UsageError(f"the M104DPCS resets a SAM at 9600 or 38400 baud, not {baud}")
@@ -158,7 +161,9 @@ class M104Driver(Driver):
         try:
             return self._send.request(wake)
         except Refused:
-            return self._send.request(wake)  # a card that was still selected ignored the first
+            if not self.may_be_selected():
+                raise
+        return self._send.request(wake)
 
     def _reset_cpu(self) -> protocol.CpuReset:
         """The command searches by itself, so waking the cards that were put aside comes last."""

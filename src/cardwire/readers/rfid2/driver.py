@@ -28,12 +28,13 @@ class Rfid2Driver(Driver):
         apdu_limit=protocol.MAX_DATA,
         sam_slots=range(1, 9),
         type_b=True,
-        firmware=True,
+        takes_firmware=True,
     )
 
     def __init__(self, session: Rfid2Session, options: Options) -> None:
         super().__init__(session)
         self._send = protocol.TABLE.bind(session.call)
+        self._kinds = options.choice("types", "ab", "a", "b").upper()
         self._activated = False
         self.forget()
 
@@ -53,7 +54,7 @@ class Rfid2Driver(Driver):
 
     def search(self, channel: int, wake: bool) -> Identity | None:
         found = self._find(channel, wake)
-        if found is None and not self._field_is_ours:
+        if found is None and wake and not self._field_is_ours:
             self.reset_field(channel)
             return self._find(channel, wake)
         return found
@@ -118,6 +119,9 @@ class Rfid2Driver(Driver):
     def transmit(self, card: Identity, apdu: bytes) -> bytes:
         return self._send.transmit(apdu)
 
+    def sam_apdu_limit(self, slot: int) -> int:
+        return protocol.MAX_DATA - 1  # the slot is named before the APDU
+
     def reset_sam(self, slot: int, baud: int) -> bytes:
         self._send.set_sam_reset_rate(slot, baud)
         return self._send.reset_sam(slot)
@@ -150,8 +154,10 @@ class Rfid2Driver(Driver):
                 self.reset_field(channel)
             elif (self._channel, channel) != (1, 1):
                 self._tune(channel)
-            found = self._look("A", partial(self._search_a, channel, wake))
-            found = found or self._look("B", partial(self._search_b, channel, wake))
+            found = None
+            for kind in self._kinds:
+                search = self._search_a if kind == "A" else self._search_b
+                found = found or self._look(kind, partial(search, channel, wake))
             if self.session.disturbances == mark or channel == 1:
                 return found
         return None
@@ -166,9 +172,10 @@ class Rfid2Driver(Driver):
             self._kind = None
             self._send.set_card_type(kind)
             self._kind = kind
-        for _ in range(2):  # a card that is still selected ignores the first request
-            with contextlib.suppress(Refused):
-                return search()
+        with contextlib.suppress(Refused):
+            return search()
+        with contextlib.suppress(Refused):
+            return search() if self.may_be_selected() else None
         return None
 
     def _search_a(self, channel: int, wake: bool) -> Identity:

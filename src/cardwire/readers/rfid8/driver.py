@@ -40,6 +40,7 @@ class Rfid8Driver(CashBoxDriver):
     abilities = Abilities(
         channels=frames.CHANNELS,
         keys=False,
+        verifies_writes=True,
         last_block=protocol.LAST_BLOCK,
         first_writable_block=protocol.FIRST_WRITABLE_BLOCK,
         purse=False,

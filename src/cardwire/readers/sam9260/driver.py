@@ -49,7 +49,7 @@ class Sam9260Driver(Driver):
             apdu_limit=session.apdu_limit,
             sam_slots=SAM_SLOTS,
             type_b=TYPE_B in self._types,
-            firmware=True,
+            takes_firmware=True,
         )
         self._activated: set[int] = set()
         self._cards_ignore_a_request = False
