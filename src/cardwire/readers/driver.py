@@ -26,7 +26,6 @@ class Abilities:
     tells_wrong_key: bool = True  # from an operation that the card refuses
     last_block: int = 255  # of a Classic card
     first_writable_block: int = 1
-    verifies_writes: bool = False  # the reader itself reads each written block back
     purse: bool = True  # increment and decrement
     copy_value: bool = True  # restore and transfer
     last_page: int | None = 255  # at which a read of an Ultralight can start; None: no Ultralight
@@ -143,6 +142,11 @@ class Driver(ABC):
 
     @abstractmethod
     def write_blocks(self, card: Identity, first: int, data: bytes, key: Key) -> None: ...
+
+    def write_and_read(self, card: Identity, blocks: range, data: bytes, key: Key) -> bytes:
+        """Write data blocks, and give what they then hold. Some readers do both at once."""
+        self.write_blocks(card, blocks[0], data, key)
+        return self.read_blocks(card, blocks, key)
 
     def check_key(self, card: Identity, sector: int, key: Key) -> None:
         """Authenticate, or do the least that needs it."""

@@ -88,8 +88,7 @@ def write_verified(card: Card, wanted: Mapping[int, bytes]) -> Obstacles:
     size = card.type.block_size
     for run in runs_in(wanted):
         try:
-            card.write(run[0], data := b"".join(wanted[block] for block in run))
-            found = data if card.abilities.verifies_writes else card.read(run[0], len(run))
+            found = card._write_and_read(run[0], b"".join(wanted[block] for block in run))
         except WrongKey:
             failed |= dict.fromkeys(run, CLOSED)
         except Refused:

@@ -63,6 +63,10 @@ class Card:
         """Write one or more whole blocks or pages of plain data."""
         self._lacks("blocks to write")
 
+    def _write_and_read(self, block: int, data: bytes) -> bytes:
+        self.write(block, data)
+        return self.read(block, self._count_blocks(data))
+
     def read_value(self, block: int) -> int:
         self._lacks("purse")
 

@@ -42,6 +42,12 @@ class ClassicCard(KeyedCard):
             write = partial(self._driver.write_blocks, self.identity, block, bytes(data))
             self._access("write", blocks, write)
 
+    def _write_and_read(self, block: int, data: bytes) -> bytes:
+        blocks = self.check_writable(block, self._count_blocks(data))
+        with self.exclusive():
+            both = partial(self._driver.write_and_read, self.identity, blocks, data)
+            return self._access("write", blocks, both)
+
     def check_writable(self, block: int, count: int = 1) -> range:
         """Raise unless these are plain data blocks that this reader can write."""
         blocks = check_range(self.type, block, count)

@@ -104,6 +104,21 @@ class Rc500Driver(Driver):
                     self._loaded.clear()
                 self._send.write(block, data[start : start + BLOCK_SIZE])
 
+    def write_and_read(self, card: Identity, blocks: range, data: bytes, key: Key) -> bytes:
+        """With key A one high-level command does both. If it fails, the basic ones tell why."""
+        if key.slot == "A":
+            sector, self._opened = sector_of(blocks[0]), None
+            if not self._loaded.take(card, sector, key):
+                self._send.load_key_a(sector, key.secret)
+            with contextlib.suppress(Refused):
+                return b"".join(
+                    self._send.write_block(block, card.uid, data[index * BLOCK_SIZE :][:BLOCK_SIZE])
+                    for index, block in enumerate(blocks)
+                )
+            if not self.select(card):
+                raise Refused("the card has left")
+        return super().write_and_read(card, blocks, data, key)
+
     def check_key(self, card: Identity, sector: int, key: Key) -> None:
         self._open(card, sector, key)
 

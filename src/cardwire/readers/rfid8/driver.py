@@ -40,7 +40,6 @@ class Rfid8Driver(CashBoxDriver):
     abilities = Abilities(
         channels=frames.CHANNELS,
         keys=False,
-        verifies_writes=True,
         last_block=protocol.LAST_BLOCK,
         first_writable_block=protocol.FIRST_WRITABLE_BLOCK,
         purse=False,
@@ -123,6 +122,10 @@ class Rfid8Driver(CashBoxDriver):
                 if self._read_run(card, range(block, block + 1)) != content:
                     raise _astray(card, f"{what} went to another card")
                 self._require(card)
+
+    def write_and_read(self, card: Identity, blocks: range, data: bytes, key: Key) -> bytes:
+        self.write_blocks(card, blocks[0], data, key)  # which compares the reader's own read-back
+        return data
 
     def query_box(self, card: Identity) -> Status:
         try:
