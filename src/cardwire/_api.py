@@ -4,7 +4,7 @@ from cardwire.card.apdu import Apdu, Response
 from cardwire.card.image import CardImage, blank_image
 from cardwire.card.keys import DEFAULT_KEYS, KeyRing
 from cardwire.card.types import CardType
-from cardwire.connect import open, simulate  # noqa: A004
+from cardwire.connect import open  # noqa: A004
 from cardwire.errors import (
     AccessDenied,
     BadData,
@@ -29,6 +29,7 @@ from cardwire.readers.cards.base import Card
 from cardwire.readers.cards.cpu import Sam
 from cardwire.readers.reader import Reader
 from cardwire.readers.watch import Tap
+from cardwire.simulation import simulate
 from cardwire.virtual.reader import VirtualReader
 
 __all__ = [

@@ -20,11 +20,13 @@ def blocks_of(sector: int) -> range:
 
 
 def trailer_of(sector: int) -> int:
-    return blocks_of(sector)[-1]
+    if sector < _SMALL_SECTORS:
+        return sector * 4 + 3
+    return _FIRST_LARGE_BLOCK + (sector - _SMALL_SECTORS) * 16 + 15
 
 
 def is_trailer(block: int) -> bool:
-    return block == trailer_of(sector_of(block))
+    return block % 4 == 3 if block < _FIRST_LARGE_BLOCK else block % 16 == 15
 
 
 def sectors_in(block_count: int) -> range:
@@ -40,6 +42,7 @@ def split_by_sector(blocks: range) -> list[range]:
     """Cut a run of blocks where it crosses into the next sector."""
     runs, start = [], blocks.start
     while start < blocks.stop:
-        runs.append(range(start, min(blocks.stop, blocks_of(sector_of(start)).stop)))
-        start = runs[-1].stop
+        stop = min(blocks.stop, trailer_of(sector_of(start)) + 1)
+        runs.append(range(start, stop))
+        start = stop
     return runs

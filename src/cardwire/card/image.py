@@ -126,7 +126,8 @@ class CardImage:
         )
 
     def _span(self, block: int, part: slice) -> slice:
-        check_range(self.type, block)
+        if not 0 <= block < self.type.blocks:
+            check_range(self.type, block)
         size = self.type.block_size
         start, stop, _ = part.indices(size)
         return slice(block * size + start, block * size + stop)

@@ -14,6 +14,8 @@ def runs_in(numbers: Iterable[int]) -> list[range]:
 
 def listed(unit: str, numbers: Iterable[int]) -> str:
     """Such as "blocks 3, 8-11"."""
+    if isinstance(numbers, range) and len(numbers) == 1:
+        return f"{unit} {numbers[0]}"
     ordered = sorted(set(numbers))
     runs = (f"{run[0]}-{run[-1]}" if run[1:] else str(run[0]) for run in runs_in(ordered))
     return f"{unit}{'s' * (len(ordered) > 1)} {', '.join(runs)}"

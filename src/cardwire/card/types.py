@@ -22,6 +22,8 @@ class CardType(StrEnum):
     memory: Memory
     blocks: int
     label: str
+    block_size: int
+    unit: str  # what this card's data sheet calls a block
 
     def __new__(
         cls, name: str, memory: Memory = Memory.UNKNOWN, blocks: int = 0, label: str = ""
@@ -29,6 +31,7 @@ class CardType(StrEnum):
         member = str.__new__(cls, name)
         member._value_ = name
         member.memory, member.blocks, member.label = memory, blocks, label
+        member.block_size, member.unit = (16, "block") if memory is Memory.SECTORS else (4, "page")
         return member
 
     MINI = "mini", Memory.SECTORS, 20, "MIFARE Classic Mini"
@@ -49,15 +52,6 @@ class CardType(StrEnum):
     CPU_B = "cpu-b", Memory.FILES, 0, "ISO 14443-4 type B card"
     DESFIRE = "desfire", Memory.FILES, 0, "MIFARE DESFire"
     UNKNOWN = "unknown", Memory.UNKNOWN, 0, "card of an unknown type"
-
-    @property
-    def block_size(self) -> int:
-        return 16 if self.memory is Memory.SECTORS else 4
-
-    @property
-    def unit(self) -> str:
-        """What this card's data sheet calls a block."""
-        return "block" if self.memory is Memory.SECTORS else "page"
 
 
 @dataclass(frozen=True, slots=True)

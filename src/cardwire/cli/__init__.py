@@ -32,7 +32,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
             raise UsageError(
                 "options follow the command", "Write it like: cardwire scan -r m104:sim"
             )
-        _build(arguments[0] if arguments else "")(arguments, prog_name="cardwire")
+        build(arguments[0] if arguments else "")(arguments, prog_name="cardwire")
     except Error as error:
         complain(error)
         sys.exit(error.exit_status)
@@ -42,7 +42,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     sys.exit(0)
 
 
-def _build(asked: str) -> typer.Typer:
+def build(asked: str) -> typer.Typer:
     """Only the command that is asked for is imported, since start-up time adds to every tap."""
     app = new_group("Read and write cards through serial MIFARE readers, real or virtual.")
     app.callback()(_root)

@@ -1,7 +1,7 @@
 """What a session needs from the thing between it and the reader."""
 
 from abc import ABC, abstractmethod
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from cardwire.clock import Clock
 
@@ -23,6 +23,7 @@ class Link(ABC):
     """A byte stream. Every failure is a `PortError`, after which the link is closed."""
 
     adjustable = False  # whether `set_line` reaches the reader's wire
+    virtual: Any = None  # the `VirtualReader` at the other end, if it is in this process
 
     def __init__(self, name: str, clock: Clock | None = None) -> None:
         self.name = name

@@ -2,9 +2,7 @@
 
 from cardwire.errors import UsageError
 from cardwire.link.base import Link
-from cardwire.link.rfc2217 import Rfc2217Link
 from cardwire.link.serial import SerialLink
-from cardwire.link.tcp import TcpLink
 
 
 def link_to(port: str) -> Link:
@@ -12,8 +10,12 @@ def link_to(port: str) -> Link:
     if not marked:
         return SerialLink(port)
     if scheme == "socket":
+        from cardwire.link.tcp import TcpLink
+
         return TcpLink(port)
     if scheme == "rfc2217":
+        from cardwire.link.rfc2217 import Rfc2217Link
+
         return Rfc2217Link(port)
     raise UsageError(
         f"{scheme}:// is not a kind of port", "Use a serial port, socket:// or rfc2217://."

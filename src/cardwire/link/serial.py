@@ -3,6 +3,8 @@
 import contextlib
 import errno
 import os
+import select
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,6 +15,7 @@ if TYPE_CHECKING:
     import serialx
 
 _WRITE_PATIENCE = 2.0
+_CHUNK = 4096
 
 
 class SerialLink(Link):
@@ -27,7 +30,8 @@ class SerialLink(Link):
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self._port: serialx.BaseSerial | None = None
-        self._buffer = bytearray(4096)
+        self._buffer = bytearray(_CHUNK)
+        self._descriptor: int | None = None
 
     @property
     def is_open(self) -> bool:
@@ -50,6 +54,10 @@ class SerialLink(Link):
         except Exception as cause:
             raise _cannot_open(self.name, cause) from cause
         self._port = port
+        # Through serialx, a read and a write cost as much as all the rest of an exchange.
+        if sys.platform == "linux":
+            self._descriptor, self._poll = port.fileno(), select.poll()
+            self._poll.register(self._descriptor, select.POLLIN)
 
     def close(self) -> None:
         port, self._port = self._port, None
@@ -60,13 +68,28 @@ class SerialLink(Link):
     def write(self, data: bytes) -> None:
         port = self._opened()
         try:
-            port.write(data, timeout=_WRITE_PATIENCE)
+            if self._descriptor is not None:
+                try:  # noqa: SIM105
+                    data = data[os.write(self._descriptor, data) :]
+                except BlockingIOError:
+                    pass
+            if data:
+                port.write(data, timeout=_WRITE_PATIENCE)
         except Exception as cause:
             raise self._lost(cause) from cause
 
     def read(self, timeout: float) -> bytes:
         port = self._opened()
         try:
+            if self._descriptor is not None:
+                if not self._poll.poll(timeout * 1000 if timeout > 0 else 0):
+                    return b""
+                try:
+                    if data := os.read(self._descriptor, _CHUNK):
+                        return data
+                except BlockingIOError:
+                    return b""
+                timeout = 0  # ready with nothing to read: serialx names the cause
             size = port.readinto(self._buffer, timeout=max(timeout, 0))
         except Exception as cause:
             raise self._lost(cause) from cause

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from types import TracebackType
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from cardwire.card.keys import Key, KeyRing
 from cardwire.card.types import Identity
@@ -15,11 +15,12 @@ from cardwire.readers.cards.cpu import Sam
 from cardwire.readers.cards.factory import card_for, exact_identity
 from cardwire.readers.driver import Abilities, Driver, Progress
 from cardwire.readers.watch import Tap, Watcher
-from cardwire.virtual.link import VirtualLink
-from cardwire.virtual.reader import VirtualReader
 from cardwire.wire.options import Options
 from cardwire.wire.table import Arguments, Command
 from cardwire.wire.trace import Tracer
+
+if TYPE_CHECKING:
+    from cardwire.virtual.reader import VirtualReader
 
 
 class Reader:
@@ -65,15 +66,15 @@ class Reader:
 
     @property
     def is_virtual(self) -> bool:
-        return isinstance(self._session.link, VirtualLink)
+        return self._session.link.virtual is not None
 
     @property
-    def virtual(self) -> VirtualReader:
+    def virtual(self) -> "VirtualReader":
         """The virtual reader behind a `sim` port, to place cards on."""
-        link = self._session.link
-        if not isinstance(link, VirtualLink):
+        virtual: VirtualReader | None = self._session.link.virtual
+        if virtual is None:
             raise Unsupported(f"{self.name} is not a virtual reader in this process")
-        return link.virtual
+        return virtual
 
     @property
     def trace(self) -> Tracer | None:

@@ -22,7 +22,11 @@ class Wire:
     def put(self, data: bytes, start: float, line: Line | None, byte_time: float = 0.0) -> None:
         """Queue bytes behind those that are still under way."""
         start = max(start, self._free_at)
-        size = max(1, int(_PIECE_TIME / byte_time)) if byte_time else max(1, len(data))
+        if not byte_time:
+            self._free_at = start
+            self.pieces.append(Piece(start, data, line))
+            return
+        size = max(1, int(_PIECE_TIME / byte_time))
         for offset in range(0, len(data), size):
             piece = data[offset : offset + size]
             self._free_at = start + (offset + len(piece)) * byte_time

@@ -9,6 +9,7 @@ _TICK = 1e-9  # makes sure that rounding never leaves the clock just short of an
 
 class VirtualLink(Link):
     adjustable = True
+    virtual: VirtualReader
 
     def __init__(self, virtual: VirtualReader) -> None:
         super().__init__("sim", virtual.clock)

@@ -119,7 +119,7 @@ class VirtualReader:
             for fault in faults:
                 self._befall(fault, now)
             self._carry(self._inbound, data, now, line, faults)
-            if any(fault.kind is FaultKind.RESTART_AFTER for fault in faults):
+            if faults and any(fault.kind is FaultKind.RESTART_AFTER for fault in faults):
                 self._advance(self._inbound.pieces[-1].due if self._inbound.pieces else now)
                 self._restart(now)
 

@@ -1,5 +1,6 @@
 """The frame of three families: STX, a body in which DLE escapes these three bytes, ETX."""
 
+import re
 from typing import NamedTuple
 
 from cardwire.wire.fields import Malformed
@@ -7,11 +8,17 @@ from cardwire.wire.fields import Malformed
 STX, ETX, DLE = 0x02, 0x03, 0x10
 _ESCAPED = (STX, ETX, DLE)
 _LONGEST_BODY = 264  # one length byte counts it, so anything longer is noise
+_WHOLE_FRAME = re.compile(rb"\x02((?:[^\x02\x03\x10]++|\x10[\x02\x03\x10])*+)\x03")
 
 
 def wrap(body: bytes) -> bytes:
     escaped = body.replace(b"\x10", b"\x10\x10")
     return b"\x02" + escaped.replace(b"\x02", b"\x10\x02").replace(b"\x03", b"\x10\x03") + b"\x03"
+
+
+def unescape(escaped: bytes) -> bytes:
+    body = escaped.replace(b"\x10\x02", b"\x02").replace(b"\x10\x03", b"\x03")
+    return body.replace(b"\x10\x10", b"\x10")
 
 
 def with_sum(data: bytes) -> bytes:
@@ -44,6 +51,10 @@ class DleFramer:
         return self._body is not None
 
     def feed(self, data: bytes) -> list[bytes]:
+        # Nearly every read is exactly one frame, which needs no loop over its bytes.
+        short = len(data) <= _LONGEST_BODY
+        if self._body is None and short and (whole := _WHOLE_FRAME.fullmatch(data)):
+            return [unescape(whole[1])]
         bodies = []
         body, escaped = self._body, self._escaped
         for byte in data:

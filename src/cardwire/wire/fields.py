@@ -64,11 +64,18 @@ class Int(Codec):
         self.most = span - 1 if most is None else most
 
     def pack(self, value: int) -> bytes:
-        return self._checked(value).to_bytes(self.size, self.order, signed=self.signed)
+        if not isinstance(value, int) or not self.least <= value <= self.most:
+            raise self._out_of_range(value)
+        return value.to_bytes(self.size, self.order, signed=self.signed)
 
     def unpack(self, data: bytes, start: int) -> tuple[int, int]:
-        value = int.from_bytes(_take(data, start, self.size), self.order, signed=self.signed)
-        return self._checked(value), start + self.size
+        end = start + self.size
+        if end > len(data):
+            raise Malformed("is cut short")
+        value = int.from_bytes(data[start:end], self.order, signed=self.signed)
+        if not self.least <= value <= self.most:
+            raise self._out_of_range(value)
+        return value, end
 
     def parse(self, text: str, name: str) -> int:
         return parse_int(text, name)
@@ -79,10 +86,8 @@ class Int(Codec):
     def show(self, value: int) -> str:
         return f"0x{value:0{2 * self.size}X}" if self.code else str(value)
 
-    def _checked(self, value: int) -> int:
-        if not isinstance(value, int) or not self.least <= value <= self.most:
-            raise Malformed(f"must be a whole number from {self.describe()}, not {value!r}")
-        return value
+    def _out_of_range(self, value: object) -> Malformed:
+        return Malformed(f"must be a whole number from {self.describe()}, not {value!r}")
 
 
 class _Operand(Int):
@@ -104,7 +109,7 @@ class Choice(Codec):
         self._otherwise = otherwise
 
     def pack(self, value: object) -> bytes:
-        if not isinstance(value, int | str) or value not in self.codes:
+        if not isinstance(value, (int, str)) or value not in self.codes:
             raise Malformed(f"must be {self.describe()}, not {value!r}")
         return bytes([self.codes[value]])
 
@@ -148,7 +153,7 @@ class Bytes(Codec):
         self._fixed = most is None
 
     def pack(self, value: bytes) -> bytes:
-        if not isinstance(value, bytes | bytearray | memoryview):
+        if not isinstance(value, (bytes, bytearray, memoryview)):
             raise Malformed(f"must be bytes, not {type(value).__name__}")
         if len(value) not in self.sizes:
             raise Malformed(f"must have {self.describe()}, not {len(value)}")

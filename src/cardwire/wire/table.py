@@ -110,8 +110,9 @@ class Command:
 
     def arguments(self, *given: Any, **named: Any) -> Arguments:
         """The request's values in order, with defaults for those left out."""
-        if not named and len(given) == len(self.request.fields):
-            return given
+        left_out, defaults = len(self.request.fields) - len(given), self.method.__defaults__ or ()
+        if not named and 0 <= left_out <= len(defaults):
+            return given + defaults[len(defaults) - left_out :]
         try:
             bound = self.signature.bind(*given, **named)
         except TypeError as cause:
@@ -227,9 +228,12 @@ class Table(Generic[CommandsT]):
         """An object with the protocol's methods, each of which hands over to `call`."""
 
         def method_for(entry: Command) -> Callable[..., Any]:
+            count = len(entry.request.fields)
+
             @functools.wraps(entry.method)
             def method(*given: Any, **named: Any) -> Any:
-                return call(entry, entry.arguments(*given, **named))
+                complete = len(given) == count and not named
+                return call(entry, given if complete else entry.arguments(*given, **named))
 
             return method
 

@@ -12,9 +12,9 @@ from cardwire.card.hextext import parse_int
 from cardwire.cli.output import complain, note
 from cardwire.cli.own_card import load_card
 from cardwire.clock import Clock
-from cardwire.connect import build_virtual, split_channel
 from cardwire.errors import Error, Unsupported, UsageError
 from cardwire.readers import registry
+from cardwire.simulation import build_virtual, split_channel
 from cardwire.virtual.reader import VirtualReader
 from cardwire.virtual.serve import Endpoint, Server, TcpEndpoint
 from cardwire.wire.options import Options

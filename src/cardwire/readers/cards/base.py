@@ -82,6 +82,9 @@ class Card:
         """Take from a value once, or raise, and give the new value."""
         self._lacks("purse")
 
+    def copy_value(self, source: int, target: int) -> None:
+        self._lacks("purse that can be copied")
+
     def transmit(self, apdu: Apdu | bytes, *, raw: bool = False) -> Response:
         """Send a command to a CPU card, once, and give its response."""
         self._lacks("APDUs")

@@ -50,19 +50,19 @@ class KeyedCard(Card):
         self, sector: int, doing: str, action: Callable[[Key], ResultT], slots: str = "AB"
     ) -> ResultT:
         """Run an action with each key in turn until the card takes one."""
-        refusal: Refused = WrongKey("no key was given")
+        refusal: Refused | None = None
         for key in self._in_turn(sector, slots):
             try:
                 result = self._try(doing, partial(action, key))
             except Refused as latest:
                 # That the card took a key says more than that it refused another.
-                if isinstance(refusal, WrongKey):
+                if refusal is None or isinstance(refusal, WrongKey):
                     refusal = latest
             else:
                 self._worked(sector, key)
                 return result
         self._select(doing)  # if the card has left, say that rather than blame the keys
-        raise refusal
+        raise refusal or WrongKey("no key was given")
 
     def _in_turn(self, sector: int, slots: str) -> Iterator[Key]:
         """Each candidate, and the likeliest twice.
@@ -80,7 +80,7 @@ class KeyedCard(Card):
 
     def _worked(self, sector: int, key: Key) -> None:
         for keys in (self._working.setdefault(sector, []), self._recent):
-            if not keys or keys[0] != key:
+            if not keys or keys[0] is not key:
                 keys[:] = [key, *(other for other in keys if other != key)][:_RECENT_KEYS]
 
     def _change_once(

@@ -109,12 +109,12 @@ class ReplyFramer:
 def _first_frame(data: bytes, ended: bool) -> tuple[Packet | Signal | None, int]:
     """The frame that `data` begins with and its size; or None and 1 for noise, 0 for not yet."""
     undecided = None, int(ended)
-    for signal in Signal:
-        if data.startswith(signal.value):
-            return signal, len(signal.value)
-        if signal.value.startswith(data):
-            return undecided
     if data[0] != START:
+        for signal in Signal:
+            if data.startswith(signal.value):
+                return signal, len(signal.value)
+            if signal.value.startswith(data):
+                return undecided
         return None, 1
     if len(data) < _HEAD:
         return undecided

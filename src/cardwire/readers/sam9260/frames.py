@@ -162,7 +162,7 @@ def _open(frame: bytes) -> tuple[int, bytes]:
 
 
 _MARK = re.compile(rb"[\x02\x10]")
-_COMPACT_SO_FAR = re.compile(rb"\x02(?:[^\x02\x03\x10]|\x10[\x02\x03\x10]){0,257}")
+_COMPACT_SO_FAR = re.compile(rb"\x02(?:[^\x02\x03\x10]|\x10[\x02\x03\x10]){0,257}+")
 
 
 class Framer:

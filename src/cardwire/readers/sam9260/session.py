@@ -25,6 +25,7 @@ _GET_SERIAL, _SET_SERIAL = TABLE["get_serial"], TABLE["set_serial"]
 _APDUS = (TABLE["transmit"], TABLE["transmit_sam"])
 _AT_POWER_ON_RATE = (_RESTART, TABLE["boot"], TABLE["program"])
 # An RFID2 has the same frame. It knows neither of these codes, and says so with this byte.
+_NAK = Signal.NAK.encode()
 _PROBES = ((_GET_SERIAL, (0, "bits")), (TABLE["read_byte"], (REGIONS["sam_slot"].start,)))
 _UNKNOWN_TO_AN_RFID2 = b"\x02"
 
@@ -328,7 +329,7 @@ class Sam9260Session(CompactSession):
         for data in self._receive(patience):
             self._take(data)
             # Later on, these two bytes could be data in the wreck of a reply.
-            if self._first_heard == Signal.NAK.encode():
+            if self._first_heard == _NAK:
                 self._naks += 1
                 raise NotTaken("the reader answered NAK")
             while self._messages:
