@@ -8,16 +8,14 @@ from fastapi import APIRouter, Query, Response
 from pydantic import Base64Bytes, BaseModel, Field
 
 from cardwire import files
-from cardwire.card.access import KEY_FIELDS
 from cardwire.card.describe import describe
-from cardwire.card.geometry import sectors_in, trailer_of
 from cardwire.card.hextext import parse_hex, to_hex
 from cardwire.card.image import CardImage
-from cardwire.card.light import key_pages
 from cardwire.card.ndef_records import records_in, text_message, url_message
-from cardwire.card.types import Memory
+from cardwire.card.roles import Parts, block_parts, block_role
 from cardwire.errors import FileError, UsageError
 from cardwire.gateway.api.common import CARD, Body, ThePost, Uid
+from cardwire.gateway.api.offers import writable_blocks
 from cardwire.readers.cards.base import Card
 from cardwire.readers.cards.cpu import SmartCard, as_cpu_card
 from cardwire.tasks.consent import cash_box_risks, require_consent
@@ -114,11 +112,15 @@ async def write_blocks(post: ThePost, uid: Uid, block: int, body: NewData) -> Bl
 async def read_memory(
     post: ThePost, uid: Uid, keys: Annotated[bool, Query(description="Show keys too.")] = False
 ) -> dict[str, Any]:
-    """The whole card, with each block's role and rights in words. `??` is an unknown byte."""
-    result = await post.on_card(uid, dump)
+    """The whole card, with each block's role and rights in words. `??` is an unknown byte.
+
+    `writable` lists the plain data that the reader reaches and that is not locked for good.
+    """
+    card, result = await post.on_card(uid, lambda card: (card, dump(card)))
+    writable = writable_blocks(card, result.image)
     if not keys:
         _forget_keys(result.image)
-    return {**describe(result.image), "missing": result.missing}
+    return {**describe(result.image), "missing": result.missing, "writable": writable}
 
 
 @router.get(CARD + "/dump", response_class=Response)
@@ -205,10 +207,10 @@ def _converse(target: SmartCard, script: Script) -> Answers:
 
 
 def _forget_keys(image: CardImage) -> None:
-    if image.type.memory is Memory.SECTORS:
-        for sector in sectors_in(len(image)):
-            for part in KEY_FIELDS.values():
-                image.set(trailer_of(sector), None, part)
-    elif image.type.memory is Memory.KEYED_PAGES:
-        for page in key_pages(image.type):
-            image.set(page, None)
+    for block in range(len(image)):
+        whole: Parts = [(block_role(image.type, block), image.type.block_size)]
+        start = 0
+        for role, size in block_parts(image.type, block, len(image.uid)) or whole:
+            if role in ("key", "key-a", "key-b"):
+                image.set(block, None, slice(start, start + size))
+            start += size

@@ -1,10 +1,10 @@
 """What the routes share: their dependencies, and the form of a failure."""
 
 import json
-from typing import Annotated
+from typing import Annotated, Literal
 
 from fastapi import Depends, HTTPException, Path, Request, Response
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from cardwire import errors
 from cardwire.card.hextext import parse_hex
@@ -38,11 +38,24 @@ class Problem(BaseModel):
     error: str
     message: str
     hint: str
+    category: str | None = Field(
+        None, description="The nearest class of cardwire.errors, where `error` is a narrower one."
+    )
+    needs: Literal["force", "irreversible"] | None = Field(
+        None, description="The consent with which the same request would go ahead."
+    )
 
 
 def problem_response(error: errors.Error, **more: object) -> Response:
     status = next(status for kind, status in _STATUSES if isinstance(error, kind))
     body = {**more, "error": type(error).__name__, "message": error.message, "hint": error.hint}
+    category = next(kind for kind in type(error).__mro__ if kind.__module__ == errors.__name__)
+    if category is not type(error):
+        body["category"] = category.__name__
+    if isinstance(error, errors.NeedsConsent):
+        body["needs"] = "force"
+    elif isinstance(error, errors.Protected) and "--irreversible" in error.hint:
+        body["needs"] = "irreversible"
     return Response(json.dumps(body), status, media_type="application/json")
 
 

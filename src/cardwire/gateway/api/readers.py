@@ -7,10 +7,12 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Header, Query
 from fastapi.responses import StreamingResponse
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from cardwire.gateway.api.common import TheGateway, ThePost
+from cardwire.gateway.api.offers import Job, formats_for, jobs_for
 from cardwire.gateway.post import Post, State
+from cardwire.readers.cards.base import Card
 
 router = APIRouter(tags=["readers"])
 _KEEP_ALIVE = 15.0
@@ -20,6 +22,12 @@ class CardInfo(BaseModel):
     uid: str
     type: str
     channel: int
+
+
+class PresentCard(CardInfo):
+    label: str
+    can: list[Job] = Field(description="What this reader can do with this kind of card.")
+    formats: list[str] = Field(description="The dump formats that can hold it.")
 
 
 class ReaderInfo(BaseModel):
@@ -32,7 +40,13 @@ class ReaderInfo(BaseModel):
     problem: str | None
     virtual: bool
     abilities: dict[str, Any] | None
-    cards: list[CardInfo]
+    channels: list[int] = Field(description="The antennas that are watched.")
+    cards: list[PresentCard]
+
+
+def _present(card: Card) -> PresentCard:
+    offers = {"label": card.type.label, "can": jobs_for(card), "formats": formats_for(card.type)}
+    return PresentCard.model_validate({**card.to_json(), **offers})
 
 
 def _described(post: Post) -> ReaderInfo:
@@ -45,7 +59,8 @@ def _described(post: Post) -> ReaderInfo:
         problem=post.problem,
         virtual=bool(reader and reader.is_virtual),
         abilities=reader.abilities.to_json() if reader else None,
-        cards=[CardInfo.model_validate(card.to_json()) for card in post.cards],
+        channels=list(reader.channels) if reader else [],
+        cards=list(map(_present, post.cards)),
     )
 
 
