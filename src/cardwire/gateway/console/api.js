@@ -1,0 +1,97 @@
+// Requests to the gateway, and the token that they carry.
+
+const SAVED = "cardwire.token";
+const PATIENCE = 120_000;
+const BREATHER = 100; // between reloads, when events never stop
+
+/** Tells of a "refused" token. */
+export const session = new EventTarget();
+
+export const hasToken = () => sessionStorage.getItem(SAVED) !== null;
+
+export const setToken = (token) => sessionStorage.setItem(SAVED, token);
+
+/** Move the token of a link out of the address bar and the history. True if there was one. */
+export function takeTokenFromLink() {
+  const token = location.hash.match(/^#token=(.+)/)?.[1];
+  if (!token) return false;
+  setToken(token);
+  history.replaceState(null, "", location.pathname + location.search);
+  return true;
+}
+
+/** The gateway's account of a failure, with all its members. "Away" means that none came. */
+export class Problem extends Error {
+  constructor(body) {
+    super();
+    Object.assign(this, { category: body.error }, body);
+  }
+}
+
+async function orAway(promise) {
+  try {
+    return await promise;
+  } catch {
+    throw new Problem({ error: "Away" });
+  }
+}
+
+export async function request(path, { method, body, headers, signal } = {}) {
+  const token = sessionStorage.getItem(SAVED);
+  const response = await orAway(
+    fetch(`api${path}`, {
+      method,
+      body: body && JSON.stringify(body),
+      headers: { Authorization: `Bearer ${token}`, "Content-Type": "application/json", ...headers },
+      signal: signal ?? AbortSignal.timeout(PATIENCE),
+    }),
+  );
+  if (response.ok) return response;
+  if (response.status === 401 && token === sessionStorage.getItem(SAVED)) {
+    sessionStorage.removeItem(SAVED);
+    session.dispatchEvent(new Event("refused"));
+  }
+  const otherwise = { error: "Error", message: `HTTP status ${response.status}` };
+  throw new Problem(await response.json().catch(() => otherwise));
+}
+
+export async function send(method, path, body, headers) {
+  const response = await request(path, { method, body, headers });
+  return response.status === 204 ? null : orAway(response.json());
+}
+
+export const get = (path) => send("GET", path);
+
+export async function getFile(path) {
+  const response = await request(path);
+  return { headers: response.headers, content: await orAway(response.blob()) };
+}
+
+export const cardPath = (reader, uid) => `/readers/${reader}/cards/${uid}`;
+
+/** Any failure but a `Problem` is a mistake in the console, and must not pass for the gateway's. */
+export function expected(error) {
+  if (error instanceof Problem) return error;
+  throw error;
+}
+
+/** A loader that never overtakes itself: calls made while it runs become one more run. */
+export function oneAtATime(load) {
+  let running = null;
+  let again = false;
+  async function run() {
+    try {
+      while (again) {
+        again = false;
+        await load().catch(expected); // the stream of events tells when the gateway is away
+        if (again) await new Promise((resolve) => setTimeout(resolve, BREATHER));
+      }
+    } finally {
+      running = null;
+    }
+  }
+  return () => {
+    again = true;
+    return (running ??= run());
+  };
+}
