@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Iterator
 
-from cardwire.card.cashbox import BadField, Check, RawRecord, State, decode_time
+from cardwire.card.cashbox import RECORD_SIZE, BadField, Check, RawRecord, State, decode_time
 from cardwire.card.cashbox_codes import Reason
 from cardwire.card.cashbox_copies import COPY_BLOCKS, LABEL_BLOCK, Copies, Copy, Label
 from cardwire.card.keys import Key
@@ -64,7 +64,9 @@ class BoxOnAntenna:
     def _read_copy(self, name: str) -> Copy:
         blocks = COPY_BLOCKS[name]
         self._open(blocks[0])
-        return Copy.decode(name, b"".join(map(self._field.read, blocks)), self._check)
+        data = b"".join(map(self._field.read, blocks))
+        _require(len(data) == RECORD_SIZE, Reason.READ_WRITE_FAILED)  # a Light gives less
+        return Copy.decode(name, data, self._check)
 
     def _store(self, raw: RawRecord) -> None:
         writes = self._copies.writes(raw, self._check)

@@ -131,9 +131,8 @@ class Rfid8Firmware(Firmware, protocol.Commands):
     def _answer(self, command: Command, request: Packet, size: int) -> None:
         due = self.pace.now
         payload = protocol.request_payload(command, request)
-        failure, fields = self._run(
-            command, payload, lambda _: Reason.READ_WRITE_FAILED, exact=False
-        )
+        failed = Flag.READ_FAILED if command.envelope is Shape.BLOCK else Reason.READ_WRITE_FAILED
+        failure, fields = self._run(command, payload, lambda _: failed, exact=False)
         self.pace.now = due  # the manual's times include the card's
         length = self._query_size if request.code == frames.QUERY else None
         self._send(protocol.reply_packet(command, request, failure, fields, length).encode())
