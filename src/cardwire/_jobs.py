@@ -2,6 +2,7 @@
 
 from cardwire.card.describe import describe
 from cardwire.card.ndef_records import records_in, text_message, url_message
+from cardwire.diagnostics.decode import decode
 from cardwire.diagnostics.detect import detect
 from cardwire.tasks.cashbox import CashBox, CashBoxError
 from cardwire.tasks.diff import diff
@@ -21,6 +22,7 @@ __all__ = [
     "ChangeInDoubt",
     "Journal",
     "Wallet",
+    "decode",
     "describe",
     "detect",
     "diff",

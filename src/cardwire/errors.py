@@ -31,6 +31,10 @@ class NeedsConsent(Protected):
     """The job would destroy something, or be incomplete. `force=True` goes ahead all the same."""
 
 
+class Irreversible(Protected):
+    """The job could never be undone. Only `irreversible=True` goes ahead."""
+
+
 class FileError(Error):
     """A file is missing, damaged, too large or cannot be written."""
 

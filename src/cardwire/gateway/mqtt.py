@@ -79,7 +79,7 @@ class Publisher:
         with self._state_lock:
             if is_state:
                 self._states[event["reader"]] = event
-            if self.connected:
+            if self.connected and event["event"] != "change":  # the journal tells of those
                 topic = f"readers/{event['reader']}/{'state' if is_state else 'tap'}"
                 self._publish(topic, event, retain=is_state)
 

@@ -150,7 +150,8 @@ class Post:
             self._hub.publish(tap.kind, self.name, **tap.card.to_json())
             if tap.kind == "arrived":
                 with contextlib.suppress(Error):  # any use of its wallet tries again
-                    settle_doubts(self._journal, tap.card)
+                    if settle_doubts(self._journal, tap.card):
+                        self._hub.publish("change", self.name, uid=to_hex(tap.card.uid))
 
     def _set_state(self, state: State, problem: str | None) -> None:
         changed, self.state, self.problem = state != self.state, state, problem

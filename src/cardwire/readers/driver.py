@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NoReturn
 
 from cardwire.card.geometry import trailer_of
 from cardwire.card.keys import Key
-from cardwire.card.types import Identity
+from cardwire.card.types import CardType, Identity
 from cardwire.errors import Unsupported
 from cardwire.readers.session import Session
 
@@ -29,6 +29,7 @@ class Abilities:
     purse: bool = True  # increment and decrement
     copy_value: bool = True  # restore and transfer
     last_page: int | None = 255  # at which a read of an Ultralight can start; None: no Ultralight
+    keyed_types: tuple[CardType, ...] = ()  # the cards with keyed pages that it works with
     apdu_limit: int = 0  # bytes in a command APDU; 0: no CPU cards
     sam_slots: range = range(0)
     type_b: bool = False
@@ -36,7 +37,7 @@ class Abilities:
     cash_box: bool = False
 
     def to_json(self) -> dict[str, Any]:
-        return asdict(self) | {"sam_slots": list(self.sam_slots)}
+        return asdict(self) | {"sam_slots": [*self.sam_slots], "keyed_types": [*self.keyed_types]}
 
 
 class Driver(ABC):

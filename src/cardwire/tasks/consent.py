@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from cardwire.errors import NeedsConsent, Protected
+from cardwire.errors import Irreversible, NeedsConsent
 from cardwire.readers.cards.base import Card
 from cardwire.tasks.cashbox import record_at_risk
 
@@ -20,7 +20,7 @@ def require_consent(risks: Sequence[str]) -> None:
 def require_irreversible(what: str | None, irreversible: bool) -> None:
     """`what` can never be undone, so no general consent covers it."""
     if what and not irreversible:
-        raise Protected(
+        raise Irreversible(
             f"{what}, which can never be undone",
             "Nothing was written. If you mean it, give --irreversible; --yes is not enough.",
         )

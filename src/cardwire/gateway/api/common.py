@@ -54,7 +54,7 @@ def problem_response(error: errors.Error, **more: object) -> Response:
         body["category"] = category.__name__
     if isinstance(error, errors.NeedsConsent):
         body["needs"] = "force"
-    elif isinstance(error, errors.Protected) and "--irreversible" in error.hint:
+    elif isinstance(error, errors.Irreversible):
         body["needs"] = "irreversible"
     return Response(json.dumps(body), status, media_type="application/json")
 

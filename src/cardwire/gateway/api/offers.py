@@ -21,7 +21,7 @@ def jobs_for(card: Card) -> list[Job]:
     classic = memory is Memory.SECTORS
     pages = memory is Memory.PAGES and reader.last_page is not None
     possible: dict[Job, bool] = {
-        "memory": classic or pages or memory is Memory.KEYED_PAGES,
+        "memory": classic or pages or card.type in reader.keyed_types,
         "trailers": classic and reader.keys,
         "ndef": classic or pages or (memory is Memory.FILES and reader.apdu_limit > 0),
         "ndef-format": pages or (classic and reader.keys),

@@ -216,6 +216,7 @@ export default {
   "error.Error": "That did not work",
   "error.UsageError": "That input cannot be used",
   "error.Protected": "Refused, to protect the card",
+  "error.Irreversible": "That can never be undone",
   "error.NeedsConsent": "That needs your consent",
   "error.FileError": "A file cannot be used",
   "error.Unsupported": "This reader or card cannot do that",

@@ -214,6 +214,7 @@ export default {
   "error.Error": "操作失败",
   "error.UsageError": "输入有误",
   "error.Protected": "为保护卡片，已拒绝执行",
+  "error.Irreversible": "此操作无法撤销",
   "error.NeedsConsent": "此操作需要您确认",
   "error.FileError": "文件无法使用",
   "error.Unsupported": "读卡器或卡片不支持此操作",

@@ -26,7 +26,12 @@ _TYPES = {0x04: CardType.CLASSIC_1K, 0x02: CardType.CLASSIC_4K, 0x10: CardType.L
 
 class Rc500Driver(Driver):
     title = "RC500"
-    abilities = Abilities(copy_value=False, last_block=protocol.LAST_BLOCK, last_page=None)
+    abilities = Abilities(
+        copy_value=False,
+        last_block=protocol.LAST_BLOCK,
+        last_page=None,
+        keyed_types=(CardType.LIGHT,),
+    )
 
     def __init__(self, session: Rc500Session, options: Options) -> None:
         super().__init__(session)

@@ -46,6 +46,7 @@ class Sam9260Driver(Driver):
         self.abilities = Abilities(
             channels=fields.CHANNELS,
             last_page=fields.LAST_PAGE,
+            keyed_types=(CardType.FM11RF005M,),
             apdu_limit=session.apdu_limit,
             sam_slots=SAM_SLOTS,
             type_b=TYPE_B in self._types,

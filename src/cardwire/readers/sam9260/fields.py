@@ -141,6 +141,9 @@ class _FailedParts(Int):
         bits, end = super().unpack(data, start)
         return SelfTest(bits), end
 
+    def describe(self) -> str:
+        return "a bit for each part"
+
     def show(self, value: int) -> str:
         names = [name.lower() for name, bit in SelfTest.__members__.items() if value & bit]
         unnamed = int(value) & ~sum(map(int, SelfTest))
