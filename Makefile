@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 
-.PHONY: demo test lint format soak setup pins
+.PHONY: demo test lint format soak fuzz bench docs setup pins
 
 demo: $(READY)
 	$(BIN)/cardwire demo
@@ -24,12 +24,23 @@ format: $(READY)
 soak: $(READY)
 	$(BIN)/python -m tests.wallet.soak $(ARGS)
 
+bench: $(READY)
+	$(BIN)/python -m benchmarks $(ARGS)
+
+docs: $(READY)
+	$(BIN)/python -m docs.generate
+
+fuzz: $(READY)
+	$(BIN)/pip install --quiet --disable-pip-version-check -r requirements-fuzz.txt
+	$(BIN)/python -m fuzz $(ARGS)
+
 setup: $(READY)
 
 $(READY): pyproject.toml requirements-dev.txt
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --disable-pip-version-check -r requirements-dev.txt
 	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps -e .
+	$(BIN)/python -m compileall -q src
 	touch $@
 
 # Needs uv.

@@ -1,0 +1,102 @@
+"""What must not grow faster than its input, or at all."""
+
+import contextlib
+import gc
+import itertools
+import sqlite3
+import statistics
+import tempfile
+import tracemalloc
+from functools import partial
+from pathlib import Path
+
+import cardwire
+from benchmarks.common import expect, milliseconds, report
+from benchmarks.manuals import MANUALS
+from tests.support import cli
+
+NOISE = 1.2  # what two timings of the same work can differ by
+FILL = """
+    WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < ?)
+    INSERT INTO changes (id, uid, block, backup, kind, amount, before, outcome, settled, flagged,
+                         reason, terminal, time, revision)
+    SELECT hex(randomblob(16)), iif(i % 2, x'420BC208', randomblob(4)), 4, 5, 'debit', 1, 100,
+           'applied', 'at_once', 0, '', 'gate', 1700000000000 + i, i FROM n
+"""
+
+
+def journal_of(folder: Path, rows: int) -> Path:
+    """Half of its rows are about the very card that will be debited."""
+    path = folder / f"journal-{rows}"
+    cardwire.Journal(path).close()
+    with contextlib.closing(sqlite3.connect(path)) as database, database:
+        database.execute(FILL, (rows,))
+    return path
+
+
+def linear(what: str, small: list[object], large: list[object]) -> None:
+    def run(arguments: list[object]) -> None:
+        expect(cli(*arguments).status == 0, what)
+
+    one, ten = (min(milliseconds(partial(run, each)) for _ in range(3)) for each in (small, large))
+    report(
+        f"{what}, {one:.0f} ms, then 10 times the input",
+        f"{ten / one:.1f} times",
+        "about 10",
+        ten / one <= 10 * NOISE,
+    )
+
+
+def capture_of(folder: Path, dumps: int) -> Path:
+    lines = (
+        f"TX {sent.hex(' ')}\nRX {got.hex(' ')}\n" for sent, got, _ in MANUALS["m104"].dump(64)
+    )
+    path = folder / f"capture-{dumps}"
+    path.write_text("".join(lines) * dumps)
+    return path
+
+
+def debit_times(*paths: Path) -> list[float]:
+    """The journals take turns, so that the disk's moods fall on all alike."""
+    with contextlib.ExitStack() as stack:
+        card = stack.enter_context(cardwire.open("rfid2:sim")).wait(0)
+        card.write_value(4, 10**6)
+        wallets = [
+            cardwire.Wallet(stack.enter_context(cardwire.Journal(path)), 4) for path in paths
+        ]
+        rounds = [[milliseconds(partial(it.debit, card, 1)) for it in wallets] for _ in range(500)]
+    return [statistics.median(times) for times in zip(*rounds, strict=True)]
+
+
+def growth_of_watch(taps: int) -> int:
+    """Bytes that Python holds after so many taps, each by another card, beyond the first 1,000."""
+    virtual, numbers = cardwire.simulate("m104", "classic1k"), itertools.count(1)
+    tracemalloc.start()
+    with cardwire.open("m104:sim", virtual=virtual) as reader:
+        for tap in reader.watch():
+            if tap.kind == "arrived":
+                virtual.remove()
+                continue
+            number = next(numbers)
+            if number in (1000, taps):
+                gc.collect()
+                held = tracemalloc.get_traced_memory()[0]
+                if number == taps:
+                    break
+                at_first = held
+            virtual.place(f"mini:{number:08X}")
+    tracemalloc.stop()
+    return held - at_first
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory(dir=".") as name:
+        folder = Path(name)
+        linear("decode", *(["decode", "m104", capture_of(folder, dumps)] for dumps in (50, 500)))
+        journals = [journal_of(folder, rows) for rows in (10_000, 100_000)]
+        linear("wallet history", *(["wallet", "history", "--journal", path] for path in journals))
+        empty, full = debit_times(journal_of(folder, 1), journal_of(folder, 1_000_000))
+    what = f"debit, {empty:.2f} ms, then with 1,000,000 rows"
+    report(what, f"{full:.2f} ms", "no slower", full <= empty * NOISE)
+    growth = growth_of_watch(100_000)
+    report("memory that watch gains over 100,000 taps", f"{growth:,} B", "none", growth < 10_000)

@@ -1,0 +1,91 @@
+"""The floors that the benchmarks measure against, and the drivers' traffic beside them."""
+
+import itertools
+
+import pytest
+
+import cardwire
+from benchmarks import manuals, wire
+from benchmarks.manuals import MANUALS, cost
+from tests.support import classic
+
+WHOLE_CARDS = [
+    (family, card, job)
+    for family, manual in MANUALS.items()
+    for card, blocks in wire.SIZES.items()
+    for job in ("dump", "restore")
+    if blocks <= manual.largest
+]
+
+
+def play(virtual, exchanges):
+    for request, reply, _ in exchanges:
+        virtual.host_write(request)
+        heard, deadline = b"", virtual.clock.now() + 1
+        while len(heard) < len(reply) and virtual.clock.now() < deadline:
+            virtual.clock.sleep(min(virtual.next_event(), deadline) - virtual.clock.now() + 1e-9)
+            heard += virtual.host_read()
+        assert heard == reply
+
+
+def purse():
+    image = classic()
+    for block in (4, 5):
+        image.set(block, manuals.value(manuals.BALANCE))
+    return image
+
+
+@pytest.mark.parametrize(
+    ("family", "plain_ms", "floor_ms", "floor_bytes"),
+    [
+        ("m104", 1493, 411, 2494),
+        ("rfid2", 498, 315, 1384),
+        ("sam9260", 879, 357, 1877),
+        ("rc500", 2537, 2537, 2249),
+    ],
+)
+def test_the_floors_of_a_1k_dump(family, plain_ms, floor_ms, floor_bytes):
+    manual = MANUALS[family]
+    assert cost(manual.dump(64), manual.fastest) == (pytest.approx(floor_ms, abs=1), floor_bytes)
+    assert cost(manual.block_by_block(64), manual.power_on)[0] == pytest.approx(plain_ms, abs=1)
+
+
+@pytest.mark.parametrize(
+    ("family", "job"),
+    [
+        *itertools.product(MANUALS, ("dump", "block_by_block", "restore")),
+        *itertools.product(("m104", "rfid2", "sam9260"), ("debit",)),
+    ],
+)
+def test_each_sequence_runs_on_the_paced_reader_in_its_calculated_time(family, job):
+    manual = MANUALS[family]
+    virtual = cardwire.simulate(f"{family}?timing=real", purse() if job == "debit" else classic())
+    exchanges = list(manual.debit() if job == "debit" else getattr(manual, job)(64))
+    if job == "debit" and family == "sam9260":
+        play(virtual, manual.select())  # it loads the key
+    began = virtual.clock.now()
+    play(virtual, exchanges)
+    expected, _ = cost(iter(exchanges), manual.power_on)
+    assert (virtual.clock.now() - began) * 1000 == pytest.approx(expected, rel=0.003)
+
+
+@pytest.mark.parametrize(("family", "card", "job"), [it for it in WHOLE_CARDS if it[0] != "rfid8"])
+def test_whole_cards_take_at_most_5_percent_more_bytes_than_the_floor(family, card, job):
+    virtual = cardwire.simulate(family, f"{card}:{manuals.UID.hex()}")
+    with cardwire.open(f"{family}:sim", virtual=virtual) as reader:
+        before = virtual.bytes_moved
+        wire.dump(reader) if job == "dump" else wire.restore(reader, wire.filled(card))
+        moved = virtual.bytes_moved - before
+    _, floor = cost(getattr(MANUALS[family], job)(wire.SIZES[card]), 1)
+    assert floor * 0.99 <= moved <= floor * 1.05
+
+
+@pytest.mark.parametrize("family", ["m104", "rfid2", "sam9260"])
+def test_a_debit_takes_the_exchanges_of_its_floor_and_no_more(family):
+    virtual = cardwire.simulate(family, purse())
+    with cardwire.open(f"{family}:sim", virtual=virtual) as reader:
+        wallet = cardwire.Wallet(cardwire.Journal(":memory:"), manuals.PURSE)
+        wire.pay(wallet, reader)
+        before = virtual.transmissions
+        wire.pay(wallet, reader)
+        assert virtual.transmissions - before == len(list(MANUALS[family].debit()))
