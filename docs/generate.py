@@ -1,0 +1,72 @@
+"""`make docs`: rewrite the parts of the manual that come from the code."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import typer.main
+
+from cardwire import cli
+from cardwire.readers.registry import family, family_names
+from cardwire.wire.table import Layout
+
+DOCS = Path(__file__).parent
+_GENERATED = re.compile(r"(?<=<!-- commands -->\n).*(?=<!-- /commands -->)", re.DOTALL)
+_COMMON = {"reader_string", "key", "key_files", "wait", "trace", "as_json", "yes"}
+
+
+def row(*cells: str) -> str:
+    return "| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |"
+
+
+def fields(layout: Layout) -> str:
+    return "; ".join(f"`{field.name}` {field.codec.describe()}" for field in layout.fields)
+
+
+def reader_commands(name: str) -> Iterator[str]:
+    yield "Those marked * are not safe to repeat, and are never sent again blindly."
+    yield ""
+    yield row("code", "name", "does", "request", "reply")
+    yield "|---|---|---|---|---|"
+    for command in family(name).session.table:
+        named = f"`{command.name}`" + ("" if command.repeatable else " *")
+        both = fields(command.request), fields(command.reply)
+        yield row(f"{command.code:02X}", named, command.summary, *both)
+
+
+def cli_commands(group: Any, words: str) -> Iterator[str]:
+    for name, command in sorted(group.commands.items()):
+        if hasattr(command, "commands"):
+            yield from cli_commands(command, f"{words}{name} ")
+            continue
+        context = typer.Context(command)
+        usage = re.sub("[{}]", "", " ".join(command.collect_usage_pieces(context)[1:])).upper()
+        yield from (f"### {words}{name}", "", f"`cardwire {words}{name} {usage}".strip() + "`", "")
+        yield from (" ".join(command.help.split()), "")
+        shares_options = "as_json" in {option.name for option in command.params}
+        own = [
+            row(f"`{record[0]}`", record[1])
+            for option in command.params
+            if option.param_type_name == "option"
+            and not (shares_options and option.name in _COMMON)
+            if (record := option.get_help_record(context))
+        ]
+        if own:
+            yield from (row("option", "meaning"), "|---|---|", *own, "")
+
+
+def pages() -> dict[Path, str]:
+    """Each page that has a generated part, as it should be."""
+    parts = {DOCS / "readers" / f"{name}.md": reader_commands(name) for name in family_names()}
+    parts[DOCS / "cli.md"] = cli_commands(typer.main.get_command(cli.build("")), "")
+    filled = {}
+    for path, lines in parts.items():
+        before, after = _GENERATED.split(path.read_text("utf-8"))
+        filled[path] = before + "\n".join(lines).rstrip() + "\n" + after
+    return filled
+
+
+if __name__ == "__main__":
+    for page, text in pages().items():
+        page.write_text(text, "utf-8")
