@@ -44,12 +44,11 @@ def cli_commands(group: Any, words: str) -> Iterator[str]:
         usage = re.sub("[{}]", "", " ".join(command.collect_usage_pieces(context)[1:])).upper()
         yield from (f"### {words}{name}", "", f"`cardwire {words}{name} {usage}".strip() + "`", "")
         yield from (" ".join(command.help.split()), "")
-        shares_options = "as_json" in {option.name for option in command.params}
+        common = _COMMON if "as_json" in {option.name for option in command.params} else ()
         own = [
             row(f"`{record[0]}`", record[1])
             for option in command.params
-            if option.param_type_name == "option"
-            and not (shares_options and option.name in _COMMON)
+            if option.param_type_name == "option" and option.name not in common
             if (record := option.get_help_record(context))
         ]
         if own:

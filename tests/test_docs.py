@@ -47,9 +47,8 @@ def test_the_readme_lists_every_page():
 
 
 def test_the_generated_tables_are_up_to_date():
-    stale = [
-        path.name for path, text in generate.pages().items() if path.read_text("utf-8") != text
-    ]
+    pages = generate.pages()
+    stale = [path.name for path in pages if path.read_text("utf-8") != pages[path]]
     assert stale == [], "run make docs"
 
 

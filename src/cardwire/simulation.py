@@ -3,9 +3,10 @@
 import re
 
 from cardwire.clock import Clock, VirtualClock
-from cardwire.errors import UsageError
+from cardwire.errors import Unsupported, UsageError
 from cardwire.readers.registry import Family, family
 from cardwire.virtual.catalogue import CardSource
+from cardwire.virtual.firmware import Firmware
 from cardwire.virtual.reader import VirtualReader
 from cardwire.virtual.smartcard import VirtualSam
 from cardwire.wire.options import Options, parse_options
@@ -32,7 +33,10 @@ def build_virtual(
     chosen: Family, options: Options, clock: Clock, *, blank: bool = True, save: bool = False
 ) -> VirtualReader:
     """Take the options `card`, `sam`, `fault` and `timing`, and the firmware's own."""
-    firmware = chosen.firmware(options)
+    part = chosen.part("firmware")
+    if part is None:
+        raise Unsupported(f"the {chosen.name} has no virtual reader")
+    firmware: Firmware = part.FIRMWARE(options)
     firmware.pace.real = options.choice("timing", "instant", "real") == "real"
     virtual = VirtualReader(chosen.name, firmware, clock)
     for text in options.all("card") or [_BLANK_CARD if blank else _NO_CARD]:

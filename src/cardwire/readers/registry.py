@@ -12,7 +12,6 @@ from cardwire.link.base import Link
 from cardwire.readers.driver import Driver
 from cardwire.readers.reader import Reader
 from cardwire.readers.session import Session
-from cardwire.virtual.firmware import Firmware
 from cardwire.wire.options import Options
 
 _ENTRY_POINTS = "cardwire.families"
@@ -28,7 +27,6 @@ class Family:
     reader: type[Reader]
     session: type[Session]
     driver: Callable[[Any, Options], Driver]  # takes an instance of `session`
-    firmware: Callable[[Options], Firmware]
     ports: Mapping[str, Callable[[Options], Link]] = field(default_factory=dict)
     hid_ids: tuple[int, int] | None = None  # the vendor and product by which `detect` knows it
 
@@ -37,7 +35,7 @@ class Family:
         return self.reader.family
 
     def part(self, name: str) -> ModuleType | None:
-        """An optional module beside the family's own, which is loaded only when it is needed."""
+        """A module beside the family's own, which is loaded only when it is needed."""
         full_name = f"{self.reader.__module__.rpartition('.')[0]}.{name}"
         return importlib.import_module(full_name) if importlib.util.find_spec(full_name) else None
 

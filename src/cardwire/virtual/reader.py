@@ -106,9 +106,10 @@ class VirtualReader:
 
     # The host's end of the line, for links and servers.
 
-    def host_write(self, data: bytes, line: Line | None = None) -> None:
+    def host_write(self, data: bytes, line: Line | None = None, since: float | None = None) -> None:
+        """`since` is when the bytes were first seen, if that was before now."""
         with self._lock:
-            now = self.clock.now()
+            now = self.clock.now() if since is None else since
             self.transmissions += 1
             self.bytes_moved += len(data)
             faults: list[Fault] = []
@@ -183,6 +184,10 @@ class VirtualReader:
     def _carry(
         self, wire: Wire, data: bytes, start: float, line: Line | None, faults: list[Fault]
     ) -> None:
+        byte_time = self.firmware.pace.real and (line or self.firmware.line).byte_time
+        if not faults:
+            wire.put(data, start, line, byte_time)
+            return
         gap, dice = 0.0, self.faults.dice
         for fault in faults:
             match fault.kind:
@@ -198,7 +203,6 @@ class VirtualReader:
                     data *= 2
                 case FaultKind.NOISE:
                     data = dice.randbytes(dice.randint(1, 12)) + data
-        byte_time = self.firmware.pace.real and (line or self.firmware.line).byte_time
         cut = dice.randrange(1, len(data)) if gap and len(data) > 1 else 0
         if cut:
             wire.put(data[:cut], start, line, byte_time)

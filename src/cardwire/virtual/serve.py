@@ -26,6 +26,7 @@ class Endpoint(ABC):
         self.virtual = virtual
         self._unpluggings = virtual.unpluggings
         self._unplugged = False
+        self.readable_since: float | None = None  # a device loses no time in reading
 
     @property
     def reader_string(self) -> str:
@@ -64,7 +65,7 @@ class Endpoint(ABC):
         pass
 
     def _received(self, data: bytes, line: Line | None = None) -> None:
-        self.virtual.host_write(data, line)
+        self.virtual.host_write(data, line, self.readable_since)
 
 
 class TcpEndpoint(Endpoint):
@@ -171,7 +172,10 @@ class Server:
                     due[endpoint] = min(endpoint.pump(), now + _LONGEST_NAP)
             owners = {fd: endpoint for endpoint in due for fd in endpoint.descriptors()}
             nap = max(0.0, min(due.values(), default=math.inf) - clock.now() - spin)
-            for descriptor in select.select([*owners, self._alarm.fileno()], [], [], nap)[0]:
+            ready = select.select([*owners, self._alarm.fileno()], [], [], nap)[0]
+            now = clock.now()
+            for descriptor in ready:
                 if endpoint_to_read := owners.get(descriptor):
+                    endpoint_to_read.readable_since = now
                     endpoint_to_read.on_readable(descriptor)
                     due[endpoint_to_read] = 0.0

@@ -16,8 +16,12 @@ def wrap(body: bytes) -> bytes:
     return b"\x02" + escaped.replace(b"\x02", b"\x10\x02").replace(b"\x03", b"\x10\x03") + b"\x03"
 
 
-def unescape(escaped: bytes) -> bytes:
-    body = escaped.replace(b"\x10\x02", b"\x02").replace(b"\x10\x03", b"\x03")
+def unwrap(frame: bytes) -> bytes | None:
+    """The body, if these bytes are one whole frame and nothing else."""
+    whole = _WHOLE_FRAME.fullmatch(frame)
+    if whole is None:
+        return None
+    body = whole[1].replace(b"\x10\x02", b"\x02").replace(b"\x10\x03", b"\x03")
     return body.replace(b"\x10\x10", b"\x10")
 
 
@@ -52,9 +56,8 @@ class DleFramer:
 
     def feed(self, data: bytes) -> list[bytes]:
         # Nearly every read is exactly one frame, which needs no loop over its bytes.
-        short = len(data) <= _LONGEST_BODY
-        if self._body is None and short and (whole := _WHOLE_FRAME.fullmatch(data)):
-            return [unescape(whole[1])]
+        if self._body is None and len(data) <= _LONGEST_BODY and (whole := unwrap(data)):
+            return [whole]
         bodies = []
         body, escaped = self._body, self._escaped
         for byte in data:

@@ -33,7 +33,6 @@ class M104Driver(Driver):
 
     def forget(self) -> None:
         super().forget()
-        self._antenna_on = False
         self._opened: tuple[int, Key] | None = None
         self._sam_setting: int | None = None
         self._field_is_ours = False  # until we reset it, a CPU card in it may be deaf to requests
@@ -46,8 +45,8 @@ class M104Driver(Driver):
         self._opened = None
         if self._activated:
             self.reset_field(channel)
-        elif not self._antenna_on:
-            self._switch_on()
+        elif not self.session.antenna_on:
+            self._send.set_antenna(True)
         found = self._find(wake)
         if found is None and wake and not self._field_is_ours:
             self.reset_field(channel)
@@ -72,10 +71,10 @@ class M104Driver(Driver):
         return True
 
     def reset_field(self, channel: int) -> None:
-        self._antenna_on = False
+        self.session.antenna_on = False  # also if the reply is lost
         self._send.set_antenna(False)
         self._activated, self._field_is_ours = False, True
-        self._switch_on()
+        self._send.set_antenna(True)
 
     def read_blocks(self, card: Identity, blocks: range, key: Key) -> bytes:
         self._open(blocks[0], key)
@@ -142,10 +141,6 @@ class M104Driver(Driver):
             self._sam_setting = None
             self._send.set_sam_rate(setting)
             self._sam_setting = setting
-
-    def _switch_on(self) -> None:
-        self._send.set_antenna(True)
-        self._antenna_on = True
 
     def _find(self, wake: bool) -> Identity | None:
         for _ in range(ATTEMPTS):

@@ -6,7 +6,6 @@ from cardwire.card.keys import KeyRing
 from cardwire.card.value import checked_number
 from cardwire.readers.driver import Driver
 from cardwire.readers.m104.driver import M104Driver
-from cardwire.readers.m104.firmware import M104Firmware
 from cardwire.readers.m104.protocol import BROADCAST, Commands
 from cardwire.readers.m104.session import M104Session
 from cardwire.readers.reader import Reader
@@ -43,4 +42,4 @@ class M104(Reader):
             return super()._send_own(command, arguments)
 
 
-FAMILY = Family(M104, M104Session, M104Driver, M104Firmware)
+FAMILY = Family(M104, M104Session, M104Driver)

@@ -183,3 +183,6 @@ def _or_no_card() -> Iterator[None]:
         yield
     except Silence:
         raise Failure(protocol.NO_CARD) from None
+
+
+FIRMWARE = M104Firmware

@@ -14,8 +14,9 @@ from cardwire.wire.options import Options
 from cardwire.wire.table import Arguments, Command
 from cardwire.wire.trace import Tracer
 
-_SET_BAUD = TABLE["set_baud"]
-_PROBES = ((TABLE["set_mode"], ("A",)), (TABLE["set_antenna"], (True,)))
+_SET_BAUD, _SET_ANTENNA = TABLE["set_baud"], TABLE["set_antenna"]
+# The first search needs the antenna on, so opening might as well ask for that.
+_PROBES = ((_SET_ANTENNA, (True,)), (TABLE["set_mode"], ("A",)))
 
 
 class M104Session(Session):
@@ -26,6 +27,7 @@ class M104Session(Session):
     def __init__(self, link: Link, options: Options, tracer: Tracer | None = None) -> None:
         super().__init__(link, options, tracer)
         self.address = options.number("address", STANDALONE, STANDALONE, BROADCAST)
+        self.antenna_on = False  # as far as is known
         self._owns_link = True
         if self.address != STANDALONE:
             if options.text("baud") not in (None, "keep", str(self.line.baud)):
@@ -43,11 +45,16 @@ class M104Session(Session):
             )
         neighbour = copy.copy(self)
         neighbour.address, neighbour._owns_link, neighbour._in_step = address, False, False
+        neighbour.antenna_on = False
         return neighbour
 
     def close(self) -> None:
         if self._owns_link:
             super().close()
+
+    def is_own_family(self, timeout: float) -> bool:
+        self._probes_sent = 1  # the probe that changes nothing at all
+        return self._answers(timeout)
 
     def _probes(self) -> Sequence[tuple[Command, Arguments]]:
         return _PROBES
@@ -58,6 +65,8 @@ class M104Session(Session):
     def _follow(self, command: Command, arguments: Arguments) -> None:
         if command is _SET_BAUD:
             self._set_line(Line(*arguments))
+        elif command is _SET_ANTENNA:
+            (self.antenna_on,) = arguments
 
     def _exchange(self, command: Command, payload: bytes, patience: float) -> bytes:
         self._send(Request(self.address, command.code, payload).encode())

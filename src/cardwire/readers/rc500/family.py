@@ -2,7 +2,6 @@
 
 from cardwire.link.ldform_gpiod import gpio_link
 from cardwire.readers.rc500.driver import Rc500Driver
-from cardwire.readers.rc500.firmware import Rc500Firmware
 from cardwire.readers.rc500.protocol import Commands
 from cardwire.readers.rc500.session import Rc500Session
 from cardwire.readers.reader import Reader
@@ -14,4 +13,4 @@ class Rc500(Reader):
     commands: Commands
 
 
-FAMILY = Family(Rc500, Rc500Session, Rc500Driver, Rc500Firmware, ports={"ldform": gpio_link})
+FAMILY = Family(Rc500, Rc500Session, Rc500Driver, ports={"ldform": gpio_link})

@@ -274,3 +274,6 @@ def _silence_means(code: int) -> Iterator[None]:
         yield
     except Silence:
         raise Failure(code) from None
+
+
+FIRMWARE = Rc500Firmware

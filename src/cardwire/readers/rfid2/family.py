@@ -3,7 +3,6 @@
 from cardwire.readers.reader import Reader
 from cardwire.readers.registry import Family
 from cardwire.readers.rfid2.driver import Rfid2Driver
-from cardwire.readers.rfid2.firmware import Rfid2Firmware
 from cardwire.readers.rfid2.protocol import Commands, TypeACard
 from cardwire.readers.rfid2.session import Rfid2Session
 from cardwire.readers.watch import POLL_INTERVAL
@@ -28,4 +27,4 @@ class Rfid2(Reader):
         return found
 
 
-FAMILY = Family(Rfid2, Rfid2Session, Rfid2Driver, Rfid2Firmware)
+FAMILY = Family(Rfid2, Rfid2Session, Rfid2Driver)

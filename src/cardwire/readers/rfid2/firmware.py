@@ -294,3 +294,6 @@ class Rfid2Firmware(Firmware, protocol.Commands):
         secret = self._stored_keys[key_id >> 2] if key_id & protocol.STORED_KEY else key
         self._field.authenticate(block, Key(secret, "B" if key_id & protocol.KEY_B else "A"))
         return self._field
+
+
+FIRMWARE = Rfid2Firmware

@@ -65,7 +65,8 @@ class Rfid2Session(CompactSession):
             self._announced.clear()  # a late reply to a search looks like an announcement
 
     def _clear_input(self) -> None:
-        self._take(self.link.read(0))
+        if waiting := self.link.read(0):
+            self._take(waiting)
         while self._frames:
             self._unasked(self._frames.popleft())
         if not self._in_step:
@@ -80,8 +81,10 @@ class Rfid2Session(CompactSession):
 
     def _take(self, data: bytes) -> None:
         for body in self._framer.feed(data):
-            with contextlib.suppress(Malformed):
+            try:
                 self._frames.append(Compact.decode(body))
+            except Malformed:
+                continue
 
     def _unasked(self, reply: Compact) -> None:
         search = _SEARCHES.get(reply.code)

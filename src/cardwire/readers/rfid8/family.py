@@ -8,7 +8,6 @@ from cardwire.link.hid import HidLink
 from cardwire.readers.reader import Reader
 from cardwire.readers.registry import Family
 from cardwire.readers.rfid8.driver import Rfid8Driver
-from cardwire.readers.rfid8.firmware import Rfid8Firmware
 from cardwire.readers.rfid8.protocol import Commands
 from cardwire.readers.rfid8.session import Rfid8Session
 from cardwire.wire.options import Options
@@ -41,4 +40,4 @@ def _usb_id(options: Options, name: str) -> int:
     )
 
 
-FAMILY = Family(Rfid8, Rfid8Session, Rfid8Driver, Rfid8Firmware, ports={"hid": _hid})
+FAMILY = Family(Rfid8, Rfid8Session, Rfid8Driver, ports={"hid": _hid})

@@ -237,3 +237,6 @@ class Rfid8Firmware(Firmware, protocol.Commands):
         except Failure:
             raise Failure(Reason.READ_WRITE_FAILED) from None
         return BoxOnAntenna(field, self._key, self.check)
+
+
+FIRMWARE = Rfid8Firmware

@@ -5,7 +5,6 @@ from cardwire.link.hid import HidLink
 from cardwire.readers.reader import Reader
 from cardwire.readers.registry import Family
 from cardwire.readers.sam9260.driver import Sam9260Driver
-from cardwire.readers.sam9260.firmware import Sam9260Firmware
 from cardwire.readers.sam9260.memory import WORD, accesses, region_named
 from cardwire.readers.sam9260.protocol import USB_IDS, Commands
 from cardwire.readers.sam9260.session import Sam9260Session
@@ -40,7 +39,6 @@ FAMILY = Family(
     Sam9260,
     Sam9260Session,
     Sam9260Driver,
-    Sam9260Firmware,
     ports={"hid": lambda options: HidLink(*USB_IDS, options.text("serial"))},
     hid_ids=USB_IDS,
 )

@@ -330,3 +330,6 @@ def _values(command: Command, payload: bytes) -> dict[str, Any] | None:
         return command.request.named(command.request.unpack(payload, exact=True))
     except Malformed:
         return None
+
+
+FIRMWARE = Sam9260Firmware

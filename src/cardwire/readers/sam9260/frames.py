@@ -10,7 +10,7 @@ from typing import NamedTuple
 from fastcrc import crc16
 
 from cardwire.card.hextext import spaced_hex
-from cardwire.wire.dle import DLE, ETX, STX, Compact, DleFramer
+from cardwire.wire.dle import DLE, ETX, STX, Compact, unwrap
 from cardwire.wire.fields import Malformed
 
 MAX_BASIC_DATA = 495
@@ -122,10 +122,10 @@ def decode(frame: bytes) -> Message:
         return signal
     if is_basic(frame):
         return Basic.decode(frame)
-    bodies = DleFramer().feed(frame)
-    if len(bodies) != 1:
+    body = unwrap(frame)
+    if body is None:
         raise Malformed("this is neither a frame nor a signal")
-    return Compact.decode(bodies[0])
+    return Compact.decode(body)
 
 
 def _check_size(data: bytes) -> None:

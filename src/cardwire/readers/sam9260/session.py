@@ -339,8 +339,10 @@ class Sam9260Session(CompactSession):
         if len(self._first_heard) < 2:
             self._first_heard = (self._first_heard + data).lstrip(b"\0")[:2]
         for frame in self._framer.feed(data):
-            with contextlib.suppress(Malformed):
+            try:
                 self._messages.append(frames.decode(frame))
+            except Malformed:
+                continue
 
     def _open_reply(self, command: Command, data: bytes) -> bytes:
         if data == _UNKNOWN_TO_AN_RFID2 and any(command is probe for probe, _ in _PROBES):
