@@ -2,6 +2,7 @@
 
 import random
 import statistics
+import subprocess
 import threading
 import time
 from pathlib import Path
@@ -33,7 +34,10 @@ def main() -> None:
                 (moment := moment + ON_THE_READER, "", end.virtual),
             ]
     arguments = [f"--reader={end.reader_string}" for end in ends]
-    with Server(*ends), gateway(*arguments, "--journal=:memory:") as running:
+    with (
+        Server(*ends),
+        gateway(*arguments, "--journal=:memory:", log=subprocess.DEVNULL) as running,
+    ):
         expect(running.api.get("/health").json()["status"] == "ok", "a reader is offline")
         with running.events() as events:
 

@@ -76,8 +76,24 @@ def plain_script(name: str, manual: manuals.Manual, blocks: int) -> float:
         return milliseconds(run)
 
 
+def bare_loop(name: str, exchanges: list[manuals.Exchange], rounds: int) -> float:
+    """The floor's own bytes with no processing at all: what this machine's pty adds by itself."""
+
+    def run() -> None:
+        for request, reply, _ in exchanges:
+            link.write(request)
+            missing = len(reply)
+            while missing > 0:
+                expect(piece := link.read(2), f"the reply to {request.hex()}")
+                missing -= len(piece)
+
+    with cardwire.open(name) as reader:
+        link = reader._session.link
+        return statistics.median(milliseconds(run) for _ in range(rounds))
+
+
 def whole_cards() -> None:
-    print(f"{'':26} floor ms    ours  ratio  floor B   ours  ratio  plain ms")
+    print(f"{'':26} floor ms    ours  ratio   bare  floor B   ours  ratio  plain ms")
     for family, manual in MANUALS.items():
         for card, blocks in SIZES.items():
             if blocks > manual.largest:
@@ -85,12 +101,16 @@ def whole_cards() -> None:
             with paced(family, card) as name:
                 plain = f"{plain_script(name, manual, blocks):10.0f}"
                 for job, run in (("dump", dump), ("restore", partial(restore, image=filled(card)))):
-                    least_ms, least_bytes = cost(getattr(manual, job)(blocks), manual.fastest)
-                    ms, size = ours(name, run, rounds=5 if least_ms < 2000 else 1)
+                    exchanges = list(getattr(manual, job)(blocks))
+                    least_ms, least_bytes = cost(iter(exchanges), manual.fastest)
+                    rounds = 7 if least_ms < 2000 else 3 if least_ms < 5000 else 1
+                    ms, size = ours(name, run, rounds)
+                    bare = bare_loop(name, exchanges, rounds)
                     what = f"{family} {card} {job}"
                     holds = max(ms / least_ms, size / least_bytes) <= ABOVE_THE_FLOOR
                     print(
                         f"{what:26}{least_ms:9.0f}{ms:8.0f}{ms / least_ms:7.3f}"
+                        f"{bare / least_ms:7.3f}"
                         f"{least_bytes:9}{size:7}{size / least_bytes:7.3f}"
                         f"{plain if job == 'dump' else '':10}  {verdict(what, holds)}",
                         flush=True,
