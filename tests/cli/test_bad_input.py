@@ -1,6 +1,7 @@
 """Each mistake gets one message, the next thing to try, and its exit status."""
 
 import contextlib
+import json
 import os
 import socket
 import subprocess
@@ -137,3 +138,38 @@ def test_a_full_disk_behind_the_output():
         2,
         f"error: input or output failed: [Errno 28] {os.strerror(28)}\n",
     )
+
+
+@pytest.mark.parametrize(
+    ("line", "says"),
+    [
+        ("read 4 --key FFFFFFFFFFFF A1A2A3A4A5A6", "extra argument"),
+        ("read 4 --key A1 A2 A3 A4 A5 A6", "extra argument"),
+        ("read 4 --keys A1A2A3A4A5A6", "write --key"),
+        ("read 4 --count a1a2a3a4a5a6", "--count"),
+        ("read --key FFFFFFFFFFFF A1A2A3A4A5A6", "not a whole number"),
+        ("sector set-keys 1 A1:A2:A3:A4:A5:A6", "extra argument"),
+        ("sector set-keys A1A2A3A4A5A6", "not a whole number"),
+        ("write 7 A1A2A3A4A5A6FF078069A1A2A3A4A5A", "odd number of digits"),
+        ("call authenticate key:A1A2A3A4A5A6", "no command"),
+    ],
+)
+def test_a_key_in_the_wrong_place_is_not_quoted(line, says):
+    result = cli(*line.split(), "-r", "m104:sim")
+    assert result.status == 2
+    assert says in result.err
+    assert "A3" not in result.err.upper()
+
+
+@pytest.mark.parametrize("name", ["A1A2A3A4A5A6.mfd", "card-A1A2A3A4A5A6", "202512131415"])
+def test_a_name_that_only_resembles_a_key_is_quoted(name):
+    assert f"cannot read {name}:" in cli("show", name).err
+
+
+@needs_pty
+def test_with_standard_error_closed_nothing_but_the_result_is_printed():
+    command = [*CARDWIRE, "show", "--json", "--trace", "-r", "m104:sim"]
+    done = subprocess.run(
+        ["/bin/sh", "-c", '"$@" 2>&-', "sh", *command], capture_output=True, timeout=60, check=True
+    )
+    assert json.loads(done.stdout)["uid"] == "420BC208"

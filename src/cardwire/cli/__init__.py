@@ -12,7 +12,7 @@ import typer
 
 import cardwire
 from cardwire.cli import commands
-from cardwire.cli.output import complain
+from cardwire.cli.output import complain, without_keys
 from cardwire.cli.run import new_group
 from cardwire.errors import Error, FileError, UsageError
 
@@ -34,7 +34,10 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
             )
         build(arguments[0] if arguments else "")(arguments, prog_name="cardwire")
     except Error as error:
-        complain(error)
+        if error.exit_status == UsageError.exit_status:
+            complain(UsageError(without_keys(error.message), error.hint))
+        else:
+            complain(error)
         sys.exit(error.exit_status)
     except OSError as cause:  # such as a full disk behind standard output
         complain(FileError(f"input or output failed: {cause}"))

@@ -1,6 +1,7 @@
 """What goes to standard error: errors, warnings and progress."""
 
 import contextlib
+import re
 import sys
 from collections.abc import Iterator
 
@@ -8,9 +9,21 @@ from cardwire.card.hextext import printable
 from cardwire.errors import Error
 from cardwire.readers.driver import Progress
 
+# Six bytes in hex that are neither a decimal number nor part of a name.
+KEY_LIKE = re.compile(
+    r"(?<![\w./\\-])(?:0x)?(?=[\d:]*[a-f])[0-9a-f]{2}(?::?[0-9a-f]{2}){5}(?![\w/\\-]|[.:]\w)",
+    re.IGNORECASE,
+)
+
+
+def without_keys(message: str) -> str:
+    """For a message that quotes the command line, where a key may stand in the wrong place."""
+    return KEY_LIKE.sub("[key]", message)
+
 
 def note(text: object) -> None:
-    print(printable(str(text)), file=sys.stderr, flush=True)
+    if sys.stderr:  # if it is closed, print would fall back on standard output
+        print(printable(str(text)), file=sys.stderr, flush=True)
 
 
 def warn(text: str) -> None:
@@ -26,7 +39,7 @@ def complain(error: Error) -> None:
 @contextlib.contextmanager
 def progress_bar(label: str) -> Iterator[Progress]:
     """A bar on a terminal; nothing elsewhere."""
-    if not sys.stderr.isatty():
+    if not (sys.stderr and sys.stderr.isatty()):
         yield lambda done, total: None
         return
     import rich.console

@@ -4,6 +4,8 @@ import contextlib
 import functools
 import inspect
 import json
+import os
+import re
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
@@ -11,14 +13,17 @@ from pathlib import Path
 from typing import Annotated, Any, Concatenate
 
 import typer
+from typer.core import TyperGroup
 
 from cardwire import connect
 from cardwire.card.hextext import parse_hex, printable, to_hex
 from cardwire.card.keys import KeyRing
-from cardwire.cli.output import note
+from cardwire.cli.output import KEY_LIKE, note, without_keys
 from cardwire.errors import Error, FileError, UsageError
 from cardwire.readers.cards.base import Card
 from cardwire.readers.reader import Reader
+
+_REST_OF_A_KEY = re.compile(r"\b[0-9a-f]{2}(?: [0-9a-f]{2}){4,}\b", re.IGNORECASE)  # given unquoted
 
 
 @dataclass
@@ -90,6 +95,8 @@ def given_keys(texts: list[str] | None, paths: list[Path] | None) -> KeyRing | N
         from cardwire.files import load_keys
 
         for path in paths:
+            if KEY_LIKE.fullmatch(str(path)) and not os.path.lexists(path):
+                raise UsageError("--keys takes a file, not a key", "For one key, write --key.")
             ring |= load_keys(path)
     return ring
 
@@ -164,8 +171,21 @@ def plain_command(function: Callable[Concatenate[Run, ...], None]) -> Callable[.
     return _with_options(function, hidden=True)
 
 
+class _Group(TyperGroup):
+    """Typer quotes the words that it has no use for, and one of them may be a key."""
+
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except Exception as mistake:  # typer 0.27 has no public class for its usage errors
+            if hasattr(mistake, "format_message") and hasattr(mistake, "message"):
+                mistake.message = _REST_OF_A_KEY.sub("[key]", without_keys(mistake.message))
+            raise
+
+
 def new_group(summary: str) -> typer.Typer:
     return typer.Typer(
+        cls=_Group,
         help=summary,
         add_completion=False,
         no_args_is_help=True,

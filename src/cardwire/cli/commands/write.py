@@ -19,7 +19,8 @@ def write(
 
     On an RFID8 it asks before it writes over a cash box's record.
     """
-    first, content = parse_int(block, "the block"), parse_hex(" ".join(data))
+    first = parse_int(block, "the block")
+    content = parse_hex(" ".join(data), secret=True)  # it may be meant for a trailer
     with run.card() as card:
         size = card.type.block_size
         blocks = range(first, first + len(content) // size)
