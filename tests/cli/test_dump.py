@@ -51,3 +51,12 @@ def test_a_card_without_memory():
     result = cli("dump", "out.mfd", "-r", "m104:sim?card=cpu-a")
     assert (result.status, Path("out.mfd").exists()) == (1, False)
     assert "cardwire apdu" in result.err
+
+
+@pytest.mark.parametrize(
+    "name", ["ultralight", "ultralight21", "ntag203", "ultralightc", "ntag213", "ntag216"]
+)
+def test_a_reader_whose_pages_end_at_40_does_not_take_a_tag_for_a_shorter_one(name, tmp_path):
+    result = cli("dump", tmp_path / "tag.nfc", "--json", "-r", f"sam9260:sim?card={name}")
+    assert result.json["type"] == name
+    assert result.status == (1 if name == "ntag216" else 0)

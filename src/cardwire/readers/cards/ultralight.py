@@ -89,13 +89,27 @@ class UltralightCard(Card):
         for kind in _BY_SIZE[1:]:
             last = pages.readable_pages(kind)[-1]
             if last > limit:
-                found = self._by_container(found, larger_than=0)
+                found = self._at_edge_of_reach(found, limit)
                 break
             if not self._reads(last):
                 found = self._by_container(found, larger_than=CardType.ULTRALIGHT_C.blocks)
                 break
             found = kind
         self.identity = replace(self.identity, type=found)
+
+    def _at_edge_of_reach(self, found: CardType, limit: int) -> CardType:
+        """The last read shows three more pages, and rolls over to the UID where the card ends."""
+        try:
+            tail = self._read_four(limit)
+        except AccessDenied:
+            return self._by_container(found, larger_than=0)
+        for kind in _BY_SIZE:
+            end = len(pages.readable_pages(kind)) - limit
+            if 0 < end < _PAGES_A_READ and tail[end * PAGE_SIZE :].startswith(self.uid[:3]):
+                return kind
+        # Of the longer cards, only an Ultralight C comes without a container.
+        stated = self._by_container(found, larger_than=0)
+        return CardType.ULTRALIGHT_C if stated is found else stated
 
     def _by_container(self, found: CardType, larger_than: int) -> CardType:
         with contextlib.suppress(AccessDenied):
