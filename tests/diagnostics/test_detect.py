@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import threading
 
 import pytest
 
@@ -12,6 +13,7 @@ from cardwire.link.base import Line
 from cardwire.readers.registry import family, family_names
 from cardwire.virtual.link import VirtualLink
 from cardwire.virtual.serve import Server, TcpEndpoint
+from tests.hid_stand_in import hid_devices
 from tests.support import UID, classic, cli, needs_pty
 
 RATES = [
@@ -23,9 +25,11 @@ HARMLESS = {0x3A: "m104", 0x1E: "sam9260", 0x03: "rfid8", 0x00: "rc500"}
 
 
 @pytest.fixture(autouse=True)
-def _no_real_ports(monkeypatch):
+def usb(monkeypatch):
+    """No real port or HID device is ever listed."""
     monkeypatch.setattr(detect, "serial_ports", list)
-    monkeypatch.setattr(detect, "hid_ports", list)
+    with hid_devices() as usb:
+        yield usb
 
 
 class DeafToRates(VirtualLink):
@@ -117,3 +121,48 @@ def test_a_missing_port_is_named(tmp_path):
     result = cli("detect", tmp_path / "ttyNone", "--json")
     assert (result.status, result.json) == (4, [])
     assert "no such port" in result.err
+
+
+def test_every_hid_device_is_listed_but_an_unknown_one_is_probed_only_if_named(usb):
+    known, unknown = "hid?serial=A1", "hid?vid=1234&pid=00AB"
+    first = cardwire.simulate("sam9260")
+    usb.attach(first, 0x0532, 0x5201, serial="A1")
+    rfid8 = usb.attach(cardwire.simulate("rfid8", clock=first.clock), 0x1234, 0xAB)
+    assert cli("detect", "--list").out.splitlines() == [known, unknown]
+    unnamed = cli("detect", "--yes")
+    assert unnamed.out == f"sam9260:{known}\n"
+    assert f"not probed unless named: {unknown}" in unnamed.err
+    assert rfid8.written == []
+    assert cli("detect", unknown).out == f"rfid8:{unknown}\n"
+    assert cli("info", "--json", "-r", f"auto:{unknown}").json["family"] == "rfid8"
+
+
+def test_ctrl_c_does_not_wait_for_the_remaining_rates(monkeypatch):
+    probes, probing, interrupted = [], threading.Event(), threading.Event()
+
+    def link_to(port):
+        if port == "first":
+            probing.wait(10)
+            raise KeyboardInterrupt
+        return VirtualLink(cardwire.simulate("m104"))
+
+    def slow_probe(*probe):
+        probes.append(probe)
+        probing.set()
+        interrupted.wait(10)
+        return False
+
+    class Pool(detect.ThreadPoolExecutor):
+        def shutdown(self, *given, **named):
+            interrupted.set()
+            super().shutdown(*given, **named)
+
+    monkeypatch.setattr(detect, "link_to", link_to)
+    monkeypatch.setattr(detect, "_answers", slow_probe)
+    monkeypatch.setattr(detect, "ThreadPoolExecutor", Pool)
+    assert cli("detect", "first", "second").status == 130
+    assert len(probes) == 1
+
+
+def test_auto_on_a_reader_in_process_is_bad_usage():
+    assert cli("scan", "-r", "auto:sim").status == 2

@@ -1,12 +1,13 @@
 """Find out which reader is on a port, with probes that change no card and nothing stored."""
 
 import contextlib
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from urllib.parse import quote
 
-from cardwire.errors import Error, NoReply, Unsupported
+from cardwire.errors import Error, NoReply, Unsupported, UsageError
 from cardwire.link.base import Line, Link
 from cardwire.link.ports import link_to
 from cardwire.readers.registry import Family, family, family_names
@@ -49,15 +50,39 @@ def hid_ports() -> list[str]:
     return ports
 
 
+def other_hid_devices() -> dict[str, str]:
+    """The remaining USB HID devices, each as a port with its product's name.
+
+    A reader whose IDs are not published is among them, but so is the keyboard.
+    """
+    from cardwire.link.hid import _hidapi
+
+    known = {family(name).hid_ids for name in family_names()}
+    devices = {}
+    with contextlib.suppress(Error):
+        for found in _hidapi().enumerate(0, 0):
+            vendor, product, serial = (
+                found["vendor_id"],
+                found["product_id"],
+                found["serial_number"],
+            )
+            if vendor and product and (vendor, product) not in known:
+                port = f"hid?vid={vendor:04X}&pid={product:04X}"
+                port += f"&serial={quote(serial)}" if serial else ""
+                devices[port] = found.get("product_string") or ""
+    return devices
+
+
 def detect(
     ports: Iterable[str],
     problem: Callable[[Error], object] = lambda error: None,
     trace: Tracer | None = None,
 ) -> list[Found]:
     """The readers on these ports, probed side by side. `problem` hears of each port without one."""
-    found = []
-    with ThreadPoolExecutor(max_workers=16) as pool:
-        for search in [pool.submit(identify, port, trace) for port in dict.fromkeys(ports)]:
+    found, stop = [], threading.Event()
+    with ThreadPoolExecutor(max_workers=16) as pool, contextlib.ExitStack() as leaving:
+        leaving.callback(stop.set)  # or Ctrl-C would wait for every rate to be tried
+        for search in [pool.submit(identify, port, trace, stop) for port in dict.fromkeys(ports)]:
             try:
                 found.append(search.result())
             except Error as error:
@@ -65,17 +90,18 @@ def detect(
     return found
 
 
-def identify(port: str, trace: Tracer | None = None) -> Found:
+def identify(port: str, trace: Tracer | None = None, stop: threading.Event | None = None) -> Found:
     """The reader on one port. Every power-on rate is tried before any other."""
     families = sorted(map(family, family_names()), key=_probing_order)
     name, _, query = port.partition("?")
     if name == "sim":
-        raise Unsupported("a virtual reader in process has no family to find", "Write m104:sim.")
+        raise UsageError("a virtual reader in process has no family to find", "Write m104:sim.")
     if name == "hid":
+        ids_given = parse_options(query).text("vid") is not None
         links = [
             (known.ports[name](parse_options(query)), [known])
             for known in families
-            if known.hid_ids
+            if name in known.ports and ids_given == (known.hid_ids is None)
         ]
     else:
         links = [(link_to(port), families)]
@@ -83,6 +109,8 @@ def identify(port: str, trace: Tracer | None = None) -> Found:
         link.open(candidates[0].session.power_on_line)
         with contextlib.closing(link):
             for known, line in _tries(candidates, link):
+                if stop and stop.is_set():
+                    break
                 if _answers(known, link, line, trace):
                     return Found(known.name, port, line.baud if link.adjustable else None)
     raise NoReply(

@@ -19,14 +19,22 @@ def detect(
 ) -> None:
     """Find which reader is on a port. With no port named, it lists them all and asks first."""
     chosen = ports or search.serial_ports() + search.hid_ports()
+    others = {} if ports else search.other_hid_devices()
+    if list_only and (listed := dict.fromkeys(chosen, "") | others):
+        run.report(
+            [{"port": port, "name": name} for port, name in listed.items()],
+            (f"{port}  {name}".rstrip() for port, name in listed.items()),
+        )
+        return
+    for port, name in others.items():
+        note(f"not probed unless named: {port}  {name}".rstrip())
     if not chosen:
         raise PortError(
-            "this computer has no serial port and no reader on USB HID",
-            "Plug the adapter in. For USB HID, install the extra cardwire[hid].",
+            "this computer has no serial port and no known reader on USB HID",
+            "If one of those is the reader, name it in quotes."
+            if others
+            else "Plug the adapter in. For USB HID, install the extra cardwire[hid].",
         )
-    if list_only:
-        run.report([{"port": port} for port in chosen], chosen)
-        return
     if not ports:
         note(f"ports to probe: {', '.join(chosen)}")
         run.confirm("the probes do no harm to a card reader, but another device may act on them")
