@@ -320,3 +320,74 @@ def test_an_id_is_short_printable_text(id):
     till = Till("m104", with_purse(100))
     with pytest.raises(cardwire.UsageError, match="printable"):
         till.wallet.debit(till.card, 1, id=id)
+
+
+@pytest.mark.parametrize("held", [b"Room 12, floor 3", ValueBlock(777, 5).encode()])
+def test_a_backup_is_not_written_over_something_else_unless_told(family, held):
+    image = classic()
+    image.set(4, ValueBlock(100, 4).encode())
+    image.set(5, held)
+    till = Till(family, image)
+    for _ in range(2):  # a refusal must not make the block ours
+        with pytest.raises(cardwire.Error):
+            till.wallet.debit(till.card, 101)
+        with pytest.raises(cardwire.Protected, match=r"block 5 holds .* would be lost"):
+            till.wallet.debit(till.card, 30)
+    assert (values(image)[0], image.get(5)) == (100, held)
+    till.wallet.change(till.card, "debit", 30, overwrite=True)
+    assert values(image) == [70, 70]
+
+
+@pytest.mark.parametrize("address", [0, 4, 5, 0xFF])
+@pytest.mark.parametrize("copy", ["none", "twin", "own address"])
+def test_a_purse_from_another_tool_gets_its_backup(family, address, copy):
+    image = classic()
+    image.set(4, ValueBlock(100, address).encode())
+    if copy != "none":
+        image.set(5, ValueBlock(100, address if copy == "twin" else 5).encode())
+    till = Till(family, image)
+    assert till.wallet.debit(till.card, 30).balance == 70
+    assert values(image) == [70, 70]
+
+
+WRECKS = [bytes(16), b"\xff" * 16, bytes(range(16))]
+
+
+@pytest.mark.parametrize("wreck", WRECKS)
+@pytest.mark.parametrize("address", [0, 4])
+def test_a_purse_that_is_torn_beyond_recognition_is_repaired(family, address, wreck):
+    image = classic()
+    image.set(4, ValueBlock(100, address).encode())
+    image.set(5, ValueBlock(100, address).encode())
+    till = Till(family, image)
+    till.doubt("tear")
+    image.set(4, wreck)
+    assert till.wallet.debit(till.card, 30, id="t").balance == 70
+    assert values(image) == [70, 70]
+
+
+@pytest.mark.parametrize("wreck", WRECKS)
+def test_so_is_its_backup(family, wreck):
+    till = Till(family, with_purse(100))
+    till.wallet.debit(till.card, 30)
+    till.image.set(5, wreck)
+    till.wallet.debit(till.card, 30)
+    assert values(till.image) == [40, 40]
+
+
+def test_a_backup_that_has_become_a_purse_is_neither_spent_nor_overwritten():
+    till = Till("m104", with_purse(100))
+    till.wallet.debit(till.card, 30)
+    Wallet(till.journal, 5).init(till.card, 100, overwrite=True)
+    with pytest.raises(cardwire.Protected, match="a value of 100"):
+        till.wallet.debit(till.card, 1)
+    till.image.set(4, bytes(16))
+    with pytest.raises(cardwire.BadData, match="no wallet"):
+        till.wallet.debit(till.card, 1)
+
+
+def test_a_backup_before_its_purse_is_not_a_purse_either():
+    till = Till("m104", classic())
+    Wallet(till.journal, 6, backup=4).init(till.card, 50)
+    with pytest.raises(cardwire.UsageError, match="backup of the purse in block 6"):
+        till.wallet.debit(till.card, 1)

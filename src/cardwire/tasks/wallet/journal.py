@@ -100,6 +100,19 @@ class Journal:
     def _card_lock(self, uid: bytes) -> AbstractContextManager[None]:
         return self._store.card_lock(uid)
 
+    def _last_balances(self, uid: bytes, block: int, backup: int) -> tuple[int | None, ...]:
+        """Before and after the latest change to either block, if that was this purse's."""
+        rows = self._store.query(
+            "SELECT * FROM changes INDEXED BY changes_by_card WHERE uid = ? "
+            "AND (block IN (?, ?) OR backup IN (?, ?)) AND (before IS NOT NULL OR kind = 'init') "
+            "ORDER BY revision DESC LIMIT 1",
+            uid,
+            *(block, backup) * 2,
+        )
+        last = change_from(rows[0]) if rows else None
+        ours = last and (last.block, last.backup) == (block, backup)
+        return (last.before, last.after) if last and ours else ()
+
     def _save(self, change: Change) -> Change:
         with self._store.transaction() as db:
             # Again here, since the same id may come for two cards at once, under two locks.

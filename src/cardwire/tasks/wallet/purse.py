@@ -6,26 +6,32 @@ is pulled one of them holds the balance from before the change or from after it.
 """
 
 import contextlib
+from functools import partial
 
-from cardwire.card.geometry import BLOCK_SIZE
+from cardwire.card.geometry import BLOCK_SIZE, sector_of
 from cardwire.card.value import ValueBlock
-from cardwire.errors import AccessDenied, BadData, InDoubt, Refused, UsageError
+from cardwire.errors import AccessDenied, BadData, InDoubt, Protected, Refused, UsageError
 from cardwire.readers.cards.classic import ClassicCard
+from cardwire.tasks.wallet.journal import Journal
 
 
 class Purse:
     """What two blocks held when this object was made, and since then by its own hand."""
 
-    def __init__(self, card: ClassicCard, block: int, backup: int) -> None:
+    def __init__(self, journal: Journal, card: ClassicCard, block: int, backup: int) -> None:
         self._card, self._block, self._backup = card, block, backup
+        self._last_balances = partial(journal._last_balances, card.uid, block, backup)
         adjacent = backup == block + 1
         data = card.read(block, 2) if adjacent else card.read(block) + card.read(backup)
         self.blank = not any(data)
         self._value = ValueBlock.decode(data[:BLOCK_SIZE])
-        self._copy = ValueBlock.decode(data[BLOCK_SIZE:])
+        self._found_in_backup = data[BLOCK_SIZE:]
+        self._copy = copy = ValueBlock.decode(self._found_in_backup)
+        self._intact = self._value
         # Unless it is plainly this purse's backup, another value must not be taken for one.
-        ours = self._copy and (self._copy.address == block or _was_a_value(data[:BLOCK_SIZE]))
-        self._intact = self._value or (self._copy if ours else None)
+        if self._value is None and copy:
+            plain = copy.address == block or _was_a_value(data[:BLOCK_SIZE])
+            self._intact = copy if plain or copy.value in self._last_balances() else None
 
     @property
     def balance(self) -> int | None:
@@ -34,13 +40,32 @@ class Purse:
     def refuse_if_a_backup(self) -> None:
         """Money taken from another purse's backup would be back after that purse's next change."""
         origin = self._value.address if self._value else self._block
-        if origin == self._block - 1:
+        if origin not in (self._block, self._backup) and sector_of(origin) == sector_of(
+            self._block
+        ):
             with contextlib.suppress(Refused):
                 if ValueBlock.decode(self._card.read(origin)) == self._value:
                     raise UsageError(
                         f"block {self._block} is the backup of the purse in block {origin}",
                         f"Use block {origin}.",
                     )
+
+    def refuse_to_lose_data(self) -> None:
+        """Beside a purse that another tool made, the backup's block may have another use."""
+        value, copy, found = self._value, self._copy, self._found_in_backup
+        if value is None:
+            return
+        if copy:
+            spare = copy.value == value.value or copy.address in (self._block, value.address)
+        else:
+            spare = not any(found) or _was_a_value(found)
+        if not (spare or self._last_balances()):
+            held = f"a value of {copy.value}" if copy else "other data"
+            raise Protected(
+                f"block {self._backup} holds {held}, which would be lost: "
+                f"it is to be the backup of block {self._block}",
+                "Name another block as the backup, or allow the overwrite.",
+            )
 
     def repair(self) -> None:
         """Put a torn purse right from its backup."""

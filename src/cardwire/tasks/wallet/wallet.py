@@ -101,7 +101,7 @@ class Wallet:
     def change(
         self, card: Card, kind: Kind, amount: int, *, id: str | None = None, overwrite: bool = False
     ) -> Change:
-        """`init`, `credit` or `debit`, by name."""
+        """`init`, `credit` or `debit`, by name. `overwrite` gives up other data in its blocks."""
         change_id = new_id() if id is None else checked_id(id)
         with card.exclusive(), self._journal._card_lock(card.uid):
             earlier = self._earlier(kind, amount, change_id, card.uid)
@@ -124,6 +124,8 @@ class Wallet:
                 )
             if kind != "init":
                 purse.refuse_if_a_backup()
+                if not overwrite:
+                    purse.refuse_to_lose_data()
             intent = Change(
                 id=change_id,
                 uid=card.uid,
@@ -170,7 +172,7 @@ class Wallet:
     def _judge_now(self, card: ClassicCard, intent: Change, failure: Error) -> Change:
         """Let the card say what happened, if it is still there."""
         try:
-            purse = Purse(card, self.block, self.backup)
+            purse = Purse(self._journal, card, self.block, self.backup)
         except Error as error:
             raise ChangeInDoubt(self._record(intent, "in_doubt", error.message)) from failure
         change = self._try_to_save(_judged(intent, purse.balance, "at_once"))
@@ -196,7 +198,7 @@ class Wallet:
             return change
 
     def _settled_purse(self, card: ClassicCard) -> Purse:
-        purse = Purse(card, self.block, self.backup)
+        purse = Purse(self._journal, card, self.block, self.backup)
         _settle(self._journal, card, {(self.block, self.backup): purse})
         return purse
 
@@ -230,8 +232,9 @@ def _settle(
     for doubt in journal.doubts(card.uid):
         if doubt.flagged:
             continue
+        blocks = doubt.block, doubt.backup
         try:
-            purse = read.get((doubt.block, doubt.backup)) or Purse(card, doubt.block, doubt.backup)
+            purse = read.get(blocks) or Purse(journal, card, *blocks)
         except (Refused, Unsupported):
             if any(block == doubt.block for block, _ in read):
                 raise
