@@ -1,3 +1,8 @@
+import os
+import shutil
+import subprocess
+import sys
+
 import pytest
 
 from cardwire import files
@@ -79,3 +84,25 @@ def test_history(wallet, tmp_path):
     assert wallet("history --json --until 2001-01-01").json == []
     assert wallet("history --csv --since 2001-01-01").out.splitlines()[2].startswith('"\'=fare",')
     assert cli("wallet", "history", "--journal", tmp_path / "typo").status == 2
+
+
+@pytest.mark.parametrize(("fault", "status"), [("noise", 0), ("pull-after-write", 5)])
+def test_a_repeated_id_keeps_its_status_whatever_else_fails(wallet, tmp_path, fault, status):
+    assert wallet("debit 4 30 --id fare", f"fault={fault}").status == status
+    shutil.rmtree(tmp_path / "journal-locks")
+    (tmp_path / "journal-locks").touch()
+    assert wallet("debit 4 30 --id fare").status == status
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX pipes")
+@pytest.mark.parametrize(("options", "status"), [("", 0), ("&fault=pull-after-write", 5)])
+def test_the_status_is_true_when_nobody_reads_the_output(wallet, tmp_path, options, status):
+    reading, writing = os.pipe()
+    os.close(reading)
+    reader = f"m104:sim?card={tmp_path / 'card.mfd'}{options}"
+    line = ["wallet", "debit", "4", "30", "-r", reader, "--journal", tmp_path / "journal"]
+    with os.fdopen(writing, "wb") as pipe:
+        done = subprocess.run(
+            [sys.executable, "-m", "cardwire", *line], stdout=pipe, stderr=pipe, timeout=60
+        )
+    assert (done.returncode, wallet("balance 4").out) == (status, "70\n")

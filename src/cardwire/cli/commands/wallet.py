@@ -1,17 +1,18 @@
 import contextlib
 import json
+import os
 import sys
 from collections.abc import Iterable, Iterator
 from datetime import date, datetime, timedelta
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TextIO
 
 import typer
 
 from cardwire.card.hextext import parse_hex, parse_int, to_hex
 from cardwire.cli.output import warn
 from cardwire.cli.run import Run, new_group, plain_command, reader_command
-from cardwire.errors import Error, FileError, NoCard, Protected, Unreachable, UsageError
+from cardwire.errors import Error, FileError, Protected, UsageError
 from cardwire.readers.cards.base import Card
 from cardwire.tasks.wallet.change import Change, ChangeInDoubt, Kind
 from cardwire.tasks.wallet.export import write_csv
@@ -81,20 +82,38 @@ def _run_change(
             "balance": None,
         }
         outcome = known.outcome if known else "not_applied"
-        run.report(known.to_json() if known else unsent, f"{outcome}: {kind} {amount}, id {id}")
+        _announce(run, known.to_json() if known else unsent, f"{outcome}: {kind} {amount}, id {id}")
         raise
     later = " (found on a later tap)" if change.settled == "later_tap" else ""
-    run.report(
-        change.to_json(), f"applied{later}: {kind} {amount}, balance {change.balance}, id {id}"
-    )
+    line = f"applied{later}: {kind} {amount}, balance {change.balance}, id {id}"
+    _announce(run, change.to_json(), line)
+
+
+def _announce(run: Run, data: object, line: str) -> None:
+    """A closed pipe or a full disk must not change the exit status: a till acts on it."""
+    try:
+        run.report(data, line)
+    except OSError as cause:
+        _silence(sys.stdout)
+        try:
+            warn(f"cannot write the result ({cause.strerror}): {line}")
+        except OSError:
+            _silence(sys.stderr)
+
+
+def _silence(stream: TextIO) -> None:
+    with Path(os.devnull).open("wb") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())
 
 
 def _change_or_recall(run: Run, purse: Wallet, kind: Kind, amount: int, id: str) -> Change:
     try:
         with run.card() as card:
             return _apply(run, purse, card, kind, amount, id)
-    except (NoCard, Unreachable, KeyboardInterrupt):
-        # That there is no card now must not pass for "not applied" if it was, or may have been.
+    except (UsageError, ChangeInDoubt):
+        raise
+    except (Error, OSError, KeyboardInterrupt):
+        # No failure now must pass for "not applied" if it was, or may have been.
         if applied := purse.recall(kind, amount, id):
             return applied
         raise
