@@ -42,6 +42,11 @@ def balance_of(card):
     return value_in(card.image.get(BACKUP)) if purse is None else purse
 
 
+def all_else(card):
+    memory = card.image.to_bytes()
+    return memory[: BLOCK * 16] + memory[(BACKUP + 1) * 16 :]
+
+
 @dataclass
 class Payment:
     id: str
@@ -149,6 +154,7 @@ class World:
                 image.set(block, ValueBlock(balance, BLOCK).encode())
             self.cards.append(make_card(image))
             self.opening[image.uid] = balance
+        self.untouched = [all_else(card) for card in self.cards]
 
     def payment(self, card, kind, amount):
         self.payments.append(Payment(f"p{len(self.payments)}", card, kind, amount))
@@ -171,7 +177,7 @@ class World:
         self._check_memory(payment, before)
         now = balance_of(payment.card)
         if said not in (None, "in_doubt") and (said == "applied") != payment.happened:
-            if not (payment.kind == "init" and now == payment.amount):
+            if (payment.kind, said, now) != ("init", "applied", payment.amount):
                 raise Violation("false outcome", f"{payment} was reported as {said}")
             payment.happened = True  # the card held this balance already
         if balance not in (None, now) and not repeated:
@@ -215,6 +221,8 @@ class World:
                 raise Violation("money appeared or vanished", f"{card} reads as {read}")
             self._check_journal(card)
         self.journal.close()
+        if [all_else(card) for card in self.cards] != self.untouched:
+            raise Violation("other data changed", "a block beside the purse and its backup")
 
     def _check_journal(self, card):
         entries = {change.id: change for change in self.journal.history(card.uid)}

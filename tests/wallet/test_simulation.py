@@ -1,5 +1,6 @@
 import pytest
 
+import cardwire
 from cardwire.tasks.wallet.purse import Purse
 from cardwire.virtual.faults import Fault, FaultKind
 from tests.wallet.simulation import FAMILIES, NaiveClient, Violation, World, balance_of, run
@@ -66,6 +67,22 @@ def test_the_checker_catches_a_naive_retry():
         visit("m104", "debit", Fault.parse("lose-reply@decrement"), client=NaiveClient())
     with pytest.raises(Violation, match="false outcome"):
         visit("rfid2", "debit", Fault.parse("pull-after-write"), client=NaiveClient())
+
+
+def test_the_checker_catches_an_init_that_is_denied_though_it_happened(monkeypatch):
+    def init_and_deny(*arguments, init=cardwire.Wallet.init, **options):
+        init(*arguments, **options)
+        raise cardwire.Refused("no")
+
+    monkeypatch.setattr(cardwire.Wallet, "init", init_and_deny)
+    with pytest.raises(Violation, match="false outcome"):
+        visit("m104", "init")
+
+
+def test_the_checker_catches_a_write_to_another_block(monkeypatch):
+    monkeypatch.setattr(Purse, "repair", lambda purse: purse._card.write(6, b"x" * 16))
+    with pytest.raises(Violation, match="other data changed"):
+        visit("m104", "debit")
 
 
 def test_the_checker_catches_a_wallet_that_neglects_its_backup(monkeypatch):
