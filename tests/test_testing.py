@@ -19,13 +19,21 @@ def test_a_users_own_test_needs_no_setup(pytester):
             assert wallet.debit(card, 30).balance == 70
             assert cardwire_reader.virtual.faults.struck == 1
 
+        @pytest.mark.cardwire("m104?card=none")
+        def test_an_empty_field(cardwire_reader):
+            assert cardwire_reader.scan() is None
+
+        @pytest.mark.cardwire
+        def test_a_bare_mark_skips_nothing(cardwire_reader):
+            assert cardwire_reader.scan()
+
         def test_opens_its_own(cardwire_server):
             with cardwire.open(cardwire_server.reader_string) as reader:
                 assert reader.scan()
                 cardwire_server.virtual.remove()
                 assert reader.scan() is None
     """)
-    pytester.runpytest_subprocess("--strict-markers").assert_outcomes(passed=3)
+    pytester.runpytest_subprocess("--strict-markers").assert_outcomes(passed=5)
 
 
 @pytest.mark.parametrize(

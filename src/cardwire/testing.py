@@ -13,6 +13,7 @@ import pytest
 import cardwire
 
 if TYPE_CHECKING:  # every pytest run imports this module, so it loads nothing until it is used
+    from cardwire.clock import Clock
     from cardwire.virtual.serve import Endpoint
 
 _USUAL_READER = "m104"
@@ -24,7 +25,7 @@ def pytest_configure(config: pytest.Config) -> None:
 
 def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
     mark = metafunc.definition.get_closest_marker("cardwire")
-    if mark and "cardwire_family" in metafunc.fixturenames:
+    if mark and mark.args and "cardwire_family" in metafunc.fixturenames:
         metafunc.parametrize("cardwire_family", mark.args)
 
 
@@ -37,7 +38,7 @@ def cardwire_family() -> str:
 @pytest.fixture
 def cardwire_reader(cardwire_family: str) -> Iterator["cardwire.Reader"]:
     """An open reader on a virtual clock. Its `virtual` takes cards and faults."""
-    virtual = _with_a_card(cardwire.simulate(cardwire_family))
+    virtual = _simulate(cardwire_family)
     with cardwire.open(f"{virtual.family}:sim", virtual=virtual) as reader:
         yield reader
 
@@ -51,7 +52,7 @@ def cardwire_server(cardwire_family: str) -> Iterator["Endpoint"]:
     from cardwire.clock import Clock
     from cardwire.virtual.serve import Server, TcpEndpoint
 
-    endpoint = TcpEndpoint(_with_a_card(cardwire.simulate(cardwire_family, clock=Clock())))
+    endpoint = TcpEndpoint(_simulate(cardwire_family, Clock()))
     with Server(endpoint):
         yield endpoint
 
@@ -63,7 +64,10 @@ def cardwire_journal(tmp_path: Path) -> Iterator["cardwire.Journal"]:
         yield journal
 
 
-def _with_a_card(virtual: "cardwire.VirtualReader") -> "cardwire.VirtualReader":
-    if not virtual.cards():
+def _simulate(reader: str, clock: "Clock | None" = None) -> "cardwire.VirtualReader":
+    from cardwire.wire.options import parse_options
+
+    virtual = cardwire.simulate(reader, clock=clock)
+    if not parse_options(reader.partition("?")[2]).all("card"):
         virtual.place("classic1k")
     return virtual
