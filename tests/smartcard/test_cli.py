@@ -1,12 +1,13 @@
 """`cardwire apdu`, and a user's own card in `cardwire sim`."""
 
+import os
 import subprocess
 
 import pytest
 
 import cardwire
 from tests.smartcard.families import WITH_APDUS, WITHOUT_APDUS
-from tests.support import CARDWIRE, H, cli, sim_process
+from tests.support import CARDWIRE, H, cli, run_cardwire, sim_process
 
 CARD = "m104:sim?card=cpu-a"
 
@@ -141,3 +142,9 @@ def test_no_text_but_the_sim_option_runs_a_file(tmp_path):
             with pytest.raises(cardwire.Error):
                 cardwire.open(f"m104:sim?{option}={text}")
     assert not proof.exists()
+
+
+@pytest.mark.skipif(os.name != "posix", reason="closes a descriptor between fork and exec")
+def test_a_closed_standard_input_is_an_empty_script():
+    result = run_cardwire("apdu", "-", "-r", CARD, preexec_fn=lambda: os.close(0))
+    assert (result.status, "holds no APDU" in result.err) == (2, True)

@@ -63,7 +63,8 @@ def _steps(arguments: list[str]) -> list[Step]:
     steps = []
     for number, argument in enumerate(arguments, 1):
         if argument == "-":
-            name, script = "standard input", sys.stdin.buffer.read(io.MIB + 1)
+            name = "standard input"
+            script = sys.stdin.buffer.read(io.MIB + 1) if sys.stdin else b""
             io.check_size(len(script), io.MIB, name)
             steps += parse_script(io.decode_text(script, name), name)
             continue
