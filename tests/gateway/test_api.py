@@ -153,6 +153,15 @@ def test_the_wallet_pays_once_an_idempotency_key(api, place):
     assert [entry["amount"] for entry in history] == [71, 30, 100]
 
 
+@pytest.mark.parametrize(
+    "time", ["0001-01-01T00:00:00", "0001-01-01T00:00:00+14:00", "9999-12-31T23:59:59-14:00"]
+)
+def test_history_refuses_a_time_at_the_calendars_edge(api, time):
+    for bound in ("since", "until"):
+        response = api.get("/wallet/history", params={bound: time})
+        assert (response.status_code, bound in response.json()["message"]) == (400, True)
+
+
 def test_a_doubt_is_settled_by_the_next_tap_on_any_reader(api, place):
     api.delete(place(reader="rfid2").replace("/cards/", "/virtual/cards/"))
     card = place()

@@ -100,13 +100,30 @@ def pay(running, kind, amount, id):
 def test_taps_states_and_the_last_will(broker, tmp_path):
     with station(broker, tmp_path, "north") as running, broker.heard() as latest:
         until(lambda: latest.get("cardwire/north/readers/m104/state", {}).get("event") == "online")
-        assert latest["cardwire/north/status"] == {"gateway": "north", "state": "online"}
+        status = until(lambda: latest.get("cardwire/north/status"))  # it may come second
+        assert status == {"gateway": "north", "state": "online"}
         until(lambda: running.state("m104")["cards"])
         running.api.delete("/readers/m104/virtual/cards/420BC208")
         until(lambda: latest.get("cardwire/north/readers/m104/tap", {}).get("event") == "left")
         assert latest["cardwire/north/readers/m104/tap"]["uid"] == "420BC208"
         running.process.kill()
         until(lambda: latest["cardwire/north/status"]["state"] == "offline")
+
+
+def test_a_gateway_that_stops_leaves_no_reader_retained_as_online(broker, tmp_path):
+    topic = "cardwire/north/readers/m104/state"
+    with station(broker, tmp_path, "north"), broker.heard() as latest:
+        until(lambda: topic in latest)
+    with broker.heard() as latest:
+        assert until(lambda: latest.get(topic))["event"] == "offline"
+
+
+def test_a_broker_that_is_absent_at_the_start_gets_everything(broker, totals, tmp_path):
+    broker.stop()
+    with station(broker, tmp_path, "north") as running:
+        assert pay(running, "init", 100, "opening") == pay(running, "debit", 30, "fare") == 200
+        broker.start()
+        until(lambda: totals() == "debited 30, credited 0, in doubt 0")
 
 
 @pytest.mark.parametrize("kill", [False, True], ids=["stopped", "killed"])
@@ -121,7 +138,7 @@ def test_a_broker_that_goes_down_in_mid_traffic_loses_nothing(broker, totals, tm
             if fare == 20:
                 broker.stop(kill)
             if fare == 40:
-                assert north.api.get("/health").json()["mqtt"] is False
+                until(lambda: north.api.get("/health").json()["mqtt"] is False)
                 broker.start()
             # Both use the same ids, as two tills would.
             assert pay(north, "debit", fare, str(fare)) == pay(south, "debit", 1, str(fare)) == 200

@@ -117,6 +117,7 @@ def test_a_toml_file_names_readers_and_keys_and_no_key_is_logged(tmp_path):
         ("-r a/b=m104:sim", "", "cannot be a name"),
         ("-r a=m104:sim -r a=m104:sim", "", "two readers"),
         ("--mqtt http://broker", "", "mqtt://HOST"),
+        ("--mqtt mqtt://localhost:1/A1A2@127.0.0.1", "", "%2F"),
         ("--tls-cert nowhere.pem", "", "cannot use the certificate"),
         ("--allow-origin *", "", "not an origin"),
         ("", "port = 'x'", "port must be a number"),
@@ -169,6 +170,25 @@ def test_a_reader_that_is_missing_or_dies_comes_back_by_itself(tmp_path):
             assert next(ours) == "online"
             assert running.api.get("/readers/gate/cards/420BC208/blocks/4").status_code == 200
             assert 'cardwire_taps_total{reader="gate"} 1\n' in running.api.get("/metrics").text
+
+
+@needs_pty
+def test_addressed_modules_share_a_port_and_keep_their_own_keys(tmp_path):
+    port = tmp_path / "tty"
+    (tmp_path / "site.toml").write_text(f"""
+        [readers]
+        in = 'm104:{port}?address=1'
+        out = {{ reader = 'm104:{port}?address=2', keys = ["{KEY_A.hex()}"] }}
+    """)
+    cards = ("--card", "1=classic1k:01010101", "--card", "2=classic1k:02020202")
+    with gateway("--config", tmp_path / "site.toml", "--journal", ":memory:") as running:
+        for _ in range(2):
+            with sim_process("m104", "--option", "modules=1,2", *cards, "--link", port):
+                until(lambda: running.api.get("/health").json()["status"] == "ok")
+                assert running.api.get("/readers/in/cards/01010101/blocks/4").status_code == 200
+                refused = running.api.get("/readers/out/cards/02020202/blocks/4")
+                assert refused.json()["error"] == "WrongKey"
+            until(lambda: set(running.api.get("/health").json()["readers"].values()) == {"offline"})
 
 
 def test_requests_that_hang_on_one_reader_hold_up_no_other():

@@ -34,9 +34,13 @@ class Publisher:
             prefix = unquote(parts.path).strip("/") or "cardwire"
             if not host or parts.scheme not in _PORTS or not set(prefix).isdisjoint("+#\0"):
                 raise ValueError
+            if "@" in parts.path + parts.query + parts.fragment:  # a password, cut in two
+                raise ValueError
         except (ValueError, KeyError):
             raise UsageError(
-                "the broker's URL is malformed", "Write mqtt://HOST:1883, or mqtts:// for TLS."
+                "the broker's URL is malformed",
+                "Write mqtt://HOST:1883, or mqtts:// for TLS. "
+                "In a password, write /, ? and # as %2F, %3F and %23.",
             ) from None
         self.connected = False
         self._gateway, self._root = gateway, f"{prefix}/{gateway}"

@@ -14,6 +14,7 @@ from cardwire.card.hextext import to_hex
 from cardwire.card.keys import KeyRing
 from cardwire.errors import CardGone, Error, NoCard, Unreachable
 from cardwire.gateway.events import Hub
+from cardwire.gateway.lines import Lines
 from cardwire.readers.cards.base import Card
 from cardwire.readers.reader import Reader
 from cardwire.readers.watch import Watcher
@@ -26,12 +27,19 @@ State = Literal["starting", "online", "offline"]
 
 _RETRY = 1.0
 _LONGEST_QUEUE = 32
+_STOPPING = "the gateway is stopping"
 _log = logging.getLogger(__name__)
 
 
 class Post:
     def __init__(
-        self, name: str, reader_string: str, keys: KeyRing | None, hub: Hub, journal: Journal
+        self,
+        name: str,
+        reader_string: str,
+        keys: KeyRing | None,
+        hub: Hub,
+        journal: Journal,
+        lines: Lines,
     ) -> None:
         connect.check(reader_string)
         self.name = name
@@ -41,7 +49,7 @@ class Post:
         self.reader: Reader | None = None
         self.counts: Counter[str] = Counter()
         self._reader_string, self._keys = reader_string, keys
-        self._hub, self._journal = hub, journal
+        self._hub, self._journal, self._lines = hub, journal, lines
         self._watcher: Watcher | None = None
         self._queued = 0
         self._traced = threading.local()
@@ -57,19 +65,28 @@ class Post:
             list(self._watcher.present.values()) if self._watcher and self.state == "online" else []
         )
 
+    @property
+    def busy(self) -> bool:
+        return self._queued > 0
+
     def start(self) -> None:
         self._thread.start()
 
     def stop(self) -> None:
+        """Refuse every request that has not begun."""
         self._stopping.set()
         self._tried.set()
         self._worker.shutdown(wait=False, cancel_futures=True)
 
     def join(self) -> None:
-        """Wait for the request under way, which may be a payment, and close the reader."""
+        """Wait for the request under way, which may be a payment."""
         self._worker.shutdown()
         if self._thread.ident:
             self._thread.join()
+
+    def close(self) -> None:
+        # Said aloud, or a broker would keep "online" for a reader that the next start may not have.
+        self._set_state("offline", _STOPPING)
         if self.reader:
             self.reader.close()
 
@@ -77,9 +94,14 @@ class Post:
         """Run a job with the reader to itself. Once begun it ends, whether or not anyone waits."""
         if self.state == "offline" or self._queued >= _LONGEST_QUEUE or self._stopping.is_set():
             raise self._unavailable()
+        work = self._worker.submit(self._work, job)
         self._queued += 1
         try:
-            return await asyncio.wrap_future(self._worker.submit(self._work, job))
+            return await asyncio.wrap_future(work)
+        except asyncio.CancelledError:
+            if work.cancelled() and self._stopping.is_set():  # `stop` took it out of the queue
+                raise self._unavailable() from None
+            raise
         finally:
             self._queued -= 1
 
@@ -87,13 +109,14 @@ class Post:
         return await self.on_reader(lambda reader: job(self._find(reader, uid)))
 
     def _unavailable(self) -> Unreachable:
-        why = f"offline ({self.problem})" if self.state == "offline" else "busy"
+        problem = _STOPPING if self._stopping.is_set() else self.problem
+        why = f"offline ({problem})" if problem else "busy"
         return Unreachable(f"reader {self.name} is {why}", "Try again shortly.")
 
     def _work(self, job: Callable[[Reader], ResultT]) -> ResultT:
         self._tried.wait()
         reader = self.reader
-        if reader is None or self.state == "offline":
+        if reader is None or self.state == "offline" or self._stopping.is_set():
             raise self._unavailable()
         self.counts["requests"] += 1
         trace = self._start_trace(reader)
@@ -138,7 +161,7 @@ class Post:
     def _step(self) -> None:
         # The watcher outlives an outage, so a card that lay there all the time is no new tap.
         if self.reader is None or self._watcher is None:
-            self.reader = connect.open(self._reader_string, keys=self._keys)
+            self.reader = self._lines.open(self._reader_string, self._keys)
             self._watcher = self.reader._watcher()
         searching, trace = not self._watcher.pausing, self._start_trace(self.reader)
         tap = self._watcher.step()

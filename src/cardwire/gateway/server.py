@@ -1,5 +1,6 @@
 """Run a gateway on a port."""
 
+import asyncio
 import re
 import secrets
 import socket
@@ -18,14 +19,18 @@ from cardwire.link.tcp import listen
 
 class _Server(uvicorn.Server):
     on_start: Callable[[], object]
-    on_stop: Callable[[], object]
+    gateway: Gateway
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         await super().startup(sockets)
         self.on_start()
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
-        self.on_stop()
+        self.gateway.stop()
+        # Before uvicorn's own patience starts, at whose end a payment would be answered with 500.
+        while self.gateway.busy and not self.force_exit:
+            await asyncio.sleep(0.05)
+        self.gateway.hub.close()  # or the event streams would keep it running
         await super().shutdown(sockets)
 
 
@@ -53,7 +58,7 @@ def serve(config: Config, token: str | None, announce: Callable[[str], object]) 
             )
             server = _Server(settings)
             server.on_start = lambda: announce(link if token else f"{link}#token={secret}")
-            server.on_stop = gateway.hub.close  # or the event streams would keep it running
+            server.gateway = gateway
             server.run([listener])
 
 

@@ -1,15 +1,15 @@
 """Balances, changes and the journal."""
 
 import asyncio
-from datetime import datetime
+from datetime import UTC, datetime
 from itertools import islice
 from typing import Annotated
 
 from fastapi import APIRouter, Header, Query, Response
-from pydantic import BaseModel, Field, StrictInt
+from pydantic import AfterValidator, BaseModel, Field, StrictInt
 
 from cardwire.card.hextext import to_hex
-from cardwire.errors import Error, FileError, NoCard, Unreachable, UsageError
+from cardwire.errors import Error, FileError, UsageError
 from cardwire.gateway.api.common import (
     CARD,
     Body,
@@ -27,10 +27,20 @@ from cardwire.tasks.wallet.wallet import Wallet
 router = APIRouter(tags=["wallet"])
 
 
+def _in_utc(moment: datetime) -> datetime:
+    try:
+        return moment.astimezone(UTC)
+    except (OverflowError, OSError, ValueError):
+        raise ValueError("the time is out of range") from None
+
+
+Moment = Annotated[datetime, AfterValidator(_in_utc)]
+
+
 class Order(Body):
     amount: StrictInt
     backup: StrictInt | None = Field(None, description="By default the next block.")
-    overwrite: bool = Field(False, description="For init: also over blocks that are not blank.")
+    overwrite: bool = Field(False, description="Give up other data in the two blocks.")
 
 
 class Verdict(Body):
@@ -85,7 +95,8 @@ async def change_balance(
     """200 means applied. A failure has an `outcome`: `not_applied`, or `in_doubt` with 504."""
     wallet = Wallet(gateway.journal, block, body.backup, terminal=f"{gateway.name}/{post.name}")
     try:
-        return _entry(await _change(post, wallet, uid, kind, body, idempotency_key))
+        async with gateway.turn_of(idempotency_key):
+            return _entry(await _change(post, wallet, uid, kind, body, idempotency_key))
     except ChangeInDoubt as doubt:
         return problem_response(doubt, **doubt.change.to_json())
     except (UsageError, FileError):
@@ -104,7 +115,9 @@ async def _change(
 
     try:
         return await post.on_card(uid, on_card)
-    except (NoCard, Unreachable):
+    except (ChangeInDoubt, UsageError, FileError):
+        raise
+    except Error:  # the wallet may not have been reached, and an earlier try may have paid
         if applied := await asyncio.to_thread(wallet.recall, kind, order.amount, id, uid):
             return applied
         raise
@@ -114,8 +127,8 @@ async def _change(
 def history(
     gateway: TheGateway,
     uid: str | None = None,
-    since: datetime | None = None,
-    until: datetime | None = None,
+    since: Moment | None = None,
+    until: Moment | None = None,
     limit: Annotated[int, Query(ge=1, le=10_000)] = 100,
 ) -> list[Entry]:
     """The latest changes, newest first."""

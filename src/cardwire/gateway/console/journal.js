@@ -5,7 +5,7 @@ import { h, sync } from "./dom.js";
 import { dayAndClock, number, t } from "./language.js";
 import { learnFrom, openOrders, payments } from "./payments.js";
 
-const WHILE_IN_DOUBT = 1500; // a tap or another program can settle a doubt, and no event tells
+const WHILE_IN_DOUBT = 1500; // no event tells of a doubt that is settled by hand or elsewhere
 const COLUMNS = ["time", "card", "change", "balance", "outcome", "id"];
 
 /** Tells of each "load". */

@@ -1,0 +1,98 @@
+"""A wallet request's answer is true, also while its reader is held up or the gateway stops."""
+
+import asyncio
+import contextlib
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import httpx
+import pytest
+
+import cardwire
+from cardwire.clock import Clock
+from cardwire.gateway.app import create_app
+from cardwire.gateway.config import Config
+from cardwire.gateway.gateway import Gateway
+from cardwire.virtual.serve import Server, TcpEndpoint
+from tests.gateway.running import TOKEN, gateway, until
+
+
+def pay(api, reader, kind, amount, id):
+    path = f"/readers/{reader}/cards/420BC208/wallet/4/{kind}"
+    return api.post(path, json={"amount": amount}, headers={"Idempotency-Key": id})
+
+
+@contextlib.asynccontextmanager
+async def in_process():
+    """A card that holds 100 lies on the reader `gate`, and none on `till`."""
+    config = Config(journal=":memory:")
+    config.add_readers(["gate=m104:sim", "till=m104:sim?card=none"])
+    with Gateway(config) as made:
+        async with httpx.AsyncClient(
+            transport=httpx.ASGITransport(create_app(made, TOKEN)),
+            base_url="http://localhost/api",
+            headers={"Authorization": f"Bearer {TOKEN}"},
+        ) as api:
+            assert (await pay(api, "gate", "init", 100, "opening")).status_code == 200
+            yield made.posts, api
+
+
+@pytest.mark.parametrize("reader", ["gate", "till"], ids=["busy", "no card"])
+def test_a_repeat_is_not_told_not_applied_while_the_first_try_waits_its_turn(reader):
+    async def scene():
+        async with in_process() as (posts, api):
+            gate, free = posts["gate"], threading.Event()
+            held = [asyncio.create_task(gate.on_reader(lambda _: free.wait(30))) for _ in range(31)]
+            first = asyncio.create_task(pay(api, "gate", "debit", 30, "fare"))
+            while gate._queued < 32:
+                await asyncio.sleep(0.01)
+            again = asyncio.create_task(pay(api, reader, "debit", 30, "fare"))
+            await asyncio.wait([again], timeout=0.5)  # its chance to answer too early
+            free.set()
+            await asyncio.gather(*held)
+            return (await first).json(), (await again).json()
+
+    first, again = asyncio.run(scene())
+    assert (first["balance"], again) == (70, first)
+
+
+def test_a_repeat_is_answered_from_the_journal_when_the_search_fails(monkeypatch):
+    def collide():
+        raise cardwire.Refused("two cards collide")
+
+    async def scene():
+        async with in_process() as (posts, api):
+            await api.get("/readers/till/card")
+            monkeypatch.setattr(posts["till"].reader, "scan_all", collide)
+            return [(await pay(api, at, "debit", 30, "fare")).json() for at in ("gate", "till")]
+
+    first, again = asyncio.run(scene())
+    assert (first["balance"], again) == (70, first)
+
+
+def test_stopping_finishes_the_payment_under_way_and_refuses_those_that_wait(tmp_path):
+    virtual = cardwire.simulate("m104", "classic1k", clock=Clock())
+    endpoint = TcpEndpoint(virtual)
+    reader, journal = f"{endpoint.reader_string}?timeout=100", tmp_path / "journal"
+    with (
+        Server(endpoint),
+        ThreadPoolExecutor(33) as pool,
+        (tmp_path / "log").open("w") as log,
+        gateway("-r", reader, "--journal", journal, log=log) as running,
+    ):
+        pay(running.api, "m104", "init", 100, "opening")
+        virtual.faults.add("lose-reply@decrement")
+        first = pool.submit(pay, running.api, "m104", "debit", 30, "fare")
+        until(lambda: virtual.faults.struck)
+        waiting = [pool.submit(pay, running.api, "m104", "debit", 1, str(n)) for n in range(32)]
+        until(lambda: any(request.done() for request in waiting))  # the queue is full
+        running.process.terminate()
+        answers = [request.result() for request in waiting]
+        virtual.unplug(0.1)
+        assert {(it.status_code, it.json()["outcome"]) for it in answers} == {(503, "not_applied")}
+        outcome = first.result().json()["outcome"]
+        running.process.wait()
+    assert "Traceback" not in (tmp_path / "log").read_text()
+    assert outcome in ("applied", "in_doubt")
+    with cardwire.Journal(journal) as book:
+        assert [(it.id, it.outcome) for it in book.history()][1:] == [("fare", outcome)]
