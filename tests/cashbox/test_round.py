@@ -310,3 +310,10 @@ def test_record_at_risk(family, image, blocks, at_risk, looks):
         card, start = reader.scan(), reader.virtual.transmissions
         assert record_at_risk(card, iter(blocks)) is at_risk
         assert (reader.virtual.transmissions > start) is looks
+
+
+def test_a_time_with_an_offset_is_stored_as_local_time():
+    moment = datetime.fromisoformat("2011-12-14T06:00:00+11:17")
+    with on("m104", classic()) as reader:
+        stored = CashBox(reader.scan()).init(BOX_ID, time=moment).record.time
+    assert stored.astimezone() == moment

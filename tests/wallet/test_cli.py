@@ -2,11 +2,12 @@ import os
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 from cardwire import files
-from tests.support import classic, cli
+from tests.support import CARDWIRE, classic, cli
 
 
 @pytest.fixture
@@ -106,3 +107,21 @@ def test_the_status_is_true_when_nobody_reads_the_output(wallet, tmp_path, optio
             [sys.executable, "-m", "cardwire", *line], stdout=pipe, stderr=pipe, timeout=60
         )
     assert (done.returncode, wallet("balance 4").out) == (status, "70\n")
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+def test_a_doubt_is_status_5_even_if_the_error_cannot_be_shown(wallet, tmp_path):
+    reader = f"m104:sim?card={tmp_path / 'card.mfd'}&fault=tear"
+    debit = [
+        *CARDWIRE,
+        "wallet",
+        "debit",
+        "4",
+        "1",
+        "-r",
+        reader,
+        "--journal",
+        tmp_path / "journal",
+    ]
+    with Path("/dev/full").open("w") as full:
+        assert subprocess.run(debit, stdout=subprocess.DEVNULL, stderr=full).returncode == 5

@@ -303,6 +303,8 @@ def test_history_filters_by_card_and_time():
 
     assert (ids(), ids(UID), ids(newest_first=True)) == ("abc", "ac", "cba")
     assert (ids(since=first.time), ids(until=first.time)) == ("abc", "")
+    with pytest.raises(cardwire.UsageError, match="out of range"):
+        ids(since=datetime.min)
     assert ids(since=datetime.now(UTC) + timedelta(seconds=1)) == ""
 
 

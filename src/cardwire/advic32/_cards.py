@@ -68,7 +68,7 @@ def card_with(driver: Driver, identity: Identity, key: Key) -> Classic | Light:
     if identity.type.memory is Memory.SECTORS:
         return Classic(driver, identity, key)
     raise Unsupported(
-        f"Advic32 has no functions for a {identity.type.label}", "Use cardwire.open for this card."
+        f"Advic32 has no functions for {identity.type.a_label}", "Use cardwire.open for this card."
     )
 
 

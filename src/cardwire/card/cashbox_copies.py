@@ -147,7 +147,7 @@ class Contents:
     @staticmethod
     def from_image(image: CardImage, check: Check = crc16) -> "Contents":
         if image.type.memory is not Memory.SECTORS:
-            raise BadData(f"a {image.type.label} cannot be a cash box", "It takes a Classic card.")
+            raise BadData(f"{image.type.a_label} cannot be a cash box", "It takes a Classic card.")
 
         def copy(name: str) -> Copy:
             first, second = map(image.get, COPY_BLOCKS[name])

@@ -41,7 +41,7 @@ class CardImage:
         image = cls(card_type)
         if len(memory) != len(image._memory):
             raise UsageError(
-                f"a {card_type.label} has {len(image._memory)} bytes, not {len(memory)}"
+                f"{card_type.a_label} has {len(image._memory)} bytes, not {len(memory)}"
             )
         image._memory[:] = memory
         image._known[:] = b"\x01" * len(memory)
@@ -141,7 +141,7 @@ def check_range(card_type: CardType, block: int, count: int = 1) -> range:
     if block < 0 or block + count > card_type.blocks:
         missing = block if block < 0 else max(block, card_type.blocks)
         raise UsageError(
-            f"{unit} {missing} is out of range for a {card_type.label}",
+            f"{unit} {missing} is out of range for {card_type.a_label}",
             f"Choose from {unit}s 0 to {card_type.blocks - 1}.",
         )
     return range(block, block + count)
@@ -164,10 +164,10 @@ def blank_image(card_type: CardType, uid: bytes) -> CardImage:
     """A Classic, Ultralight or NTAG card as it leaves the factory."""
     lengths = {Memory.SECTORS: (4, 7), Memory.PAGES: (7,)}.get(card_type.memory)
     if lengths is None:
-        raise Unsupported(f"a {card_type.label} has no blank image")
+        raise Unsupported(f"{card_type.a_label} has no blank image")
     if len(uid) not in lengths:
         sizes = " or ".join(map(str, lengths))
-        raise UsageError(f"the UID of a {card_type.label} has {sizes} bytes, not {len(uid)}")
+        raise UsageError(f"the UID of {card_type.a_label} has {sizes} bytes, not {len(uid)}")
     image = CardImage.from_bytes(card_type, bytes(card_type.blocks * card_type.block_size), uid)
     image.atqa, image.sak = atqa, sak = activation(card_type, len(uid))
     if card_type.memory is Memory.SECTORS:

@@ -81,7 +81,7 @@ def build_mad(card_type: CardType, applications: Mapping[int, bytes]) -> dict[in
     """The data blocks of a directory, by number. Sectors that are not named are free."""
     for sector, application in applications.items():
         if sector not in application_sectors(card_type):
-            raise UsageError(f"sector {sector} of a {card_type.label} cannot hold an application")
+            raise UsageError(f"sector {sector} of {card_type.a_label} cannot hold an application")
         if len(application) != len(FREE):
             raise UsageError(f"an application identifier has 2 bytes, not {len(application)}")
     blocks = {}

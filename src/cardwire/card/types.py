@@ -34,6 +34,11 @@ class CardType(StrEnum):
         member.block_size, member.unit = (16, "block") if memory is Memory.SECTORS else (4, "page")
         return member
 
+    @property
+    def a_label(self) -> str:
+        """The label after its article."""
+        return f"{'an' if self.label.startswith(('ISO', 'NTAG')) else 'a'} {self.label}"
+
     MINI = "mini", Memory.SECTORS, 20, "MIFARE Classic Mini"
     CLASSIC_1K = "classic1k", Memory.SECTORS, 64, "MIFARE Classic 1K"
     CLASSIC_2K = "classic2k", Memory.SECTORS, 128, "MIFARE Classic 2K"

@@ -1,6 +1,7 @@
 """What goes to standard error: errors, warnings and progress."""
 
 import contextlib
+import os
 import re
 import sys
 from collections.abc import Iterator
@@ -31,9 +32,12 @@ def warn(text: str) -> None:
 
 
 def complain(error: Error) -> None:
-    note(f"error: {error.message}")
-    if error.hint:
-        note(error.hint)
+    try:
+        note(f"error: {error.message}")
+        if error.hint:
+            note(error.hint)
+    except OSError:  # the exit status must still be the error's own, so no later flush may fail
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
 
 
 @contextlib.contextmanager

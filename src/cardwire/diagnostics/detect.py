@@ -55,12 +55,12 @@ def other_hid_devices() -> dict[str, str]:
 
     A reader whose IDs are not published is among them, but so is the keyboard.
     """
-    from cardwire.link.hid import _hidapi
+    from cardwire.link.hid import hidapi
 
     known = {family(name).hid_ids for name in family_names()}
     devices = {}
     with contextlib.suppress(Error):
-        for found in _hidapi().enumerate(0, 0):
+        for found in hidapi().enumerate(0, 0):
             vendor, product, serial = (
                 found["vendor_id"],
                 found["product_id"],

@@ -128,7 +128,7 @@ def update(image: CardImage, path: StrPath) -> list[str]:
     old = _parse_as(kind, before, name)
     if old.type is not image.type:
         raise FileError(
-            f"cannot update {name}: it holds a {old.type.label}, not a {image.type.label}",
+            f"cannot update {name}: it holds {old.type.a_label}, not {image.type.a_label}",
             "Save the card to another file.",
         )
     image = copy.copy(image)
@@ -180,7 +180,7 @@ def _check_format(kind: str, card_type: CardType | None) -> None:
     if card_type is not None and card_type not in _FORMATS[kind].holds:
         others = [known.extensions[0] for known in _FORMATS.values() if card_type in known.holds]
         raise Damage(
-            f"{_FORMATS[kind].label} cannot hold a {card_type.label}",
+            f"{_FORMATS[kind].label} cannot hold {card_type.a_label}",
             f"Use one of {', '.join(others)}." if others else "It has no blocks or pages to dump.",
         )
 

@@ -56,7 +56,7 @@ class HidLink(Link):
     def open(self, line: Line) -> None:
         self.close()
         serial, path = self._choose()
-        device = _hidapi().device()
+        device = hidapi().device()
         try:
             device.open_path(path)
             device.set_nonblocking(1)  # or a time-out of 0 would mean for ever
@@ -137,12 +137,12 @@ def _attached(vendor_id: int, product_id: int) -> list[tuple[str, bytes]]:
     # A device is listed once for each of its usages, under the same path.
     by_path = {
         found["path"]: found["serial_number"] or ""
-        for found in _hidapi().enumerate(vendor_id, product_id)
+        for found in hidapi().enumerate(vendor_id, product_id)
     }
     return [(serial, path) for path, serial in by_path.items()]
 
 
-def _hidapi() -> _Hidapi:
+def hidapi() -> _Hidapi:
     hint = "Install it with: pip install 'cardwire[hid]'."
     try:
         module = importlib.import_module("hid")

@@ -130,7 +130,7 @@ class StorageCard(Contactless):
         sector, keys = self._sector_of(block), _ExactKeys(key, *others)
         card = card_for(self._card._driver, self._card.identity, keys, [])
         if not isinstance(card, KeyedCard):
-            raise Refused(f"a {card.type.label} has no keys")
+            raise Refused(f"{card.type.a_label} has no keys")
         if not card.abilities.keys:
             card.read(blocks_of(sector)[0] if is_trailer(block) else block)
         elif found := card.find_key(sector, key.slot):

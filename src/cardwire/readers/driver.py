@@ -172,10 +172,10 @@ class Driver(ABC):
 
     def read_pages(self, card: Identity, first: int, key: Key | None) -> bytes:
         """From `first` on, as many pages as one read gives."""
-        self.unsupported(f"read a {card.type.label}")
+        self.unsupported(f"read {card.type.a_label}")
 
     def write_page(self, card: Identity, page: int, data: bytes, key: Key | None) -> None:
-        self.unsupported(f"write a {card.type.label}")
+        self.unsupported(f"write {card.type.a_label}")
 
     # CPU cards and SAMs.
 

@@ -84,7 +84,7 @@ class CashBox:
     def __init__(self, card: Card, *, check: Check = crc16) -> None:
         if card.type.memory is not Memory.SECTORS:
             raise Unsupported(
-                f"a {card.type.label} cannot be a cash box", "It takes a Classic card."
+                f"{card.type.a_label} cannot be a cash box", "It takes a Classic card."
             )
         self.card = card
         self._check = check
@@ -354,6 +354,8 @@ def _check_total(record: Record, amount: Money | None) -> None:
 
 
 def _or_now(time: datetime | None) -> datetime:
+    if isinstance(time, datetime) and time.tzinfo and 1 < time.year < 9999:
+        time = time.astimezone()  # the card has no time zone, so it gets the local time
     return decode_time(encode_time(datetime.now() if time is None else time))
 
 

@@ -29,7 +29,7 @@ class Dump:
 def dump(card: Card, progress: Progress | None = None) -> Dump:
     """Read everything, carry on past what is closed, and fill in the keys that worked."""
     if not card.type.blocks:
-        raise Unsupported(f"a {card.type.label} has no memory to dump", "Use `cardwire apdu`.")
+        raise Unsupported(f"{card.type.a_label} has no memory to dump", "Use `cardwire apdu`.")
     result = _empty(card)
     progress = progress or (lambda done, total: None)
     with card.exclusive():

@@ -83,7 +83,7 @@ def check_message(message: bytes) -> None:
 def using_ndef_keys(card: Card) -> AbstractContextManager[None]:
     """The NFC Forum's keys are public, so they are always tried, each where it belongs."""
     if card.type.memory not in (Memory.SECTORS, Memory.PAGES):
-        raise Unsupported(f"a {card.type.label} cannot hold NDEF")
+        raise Unsupported(f"{card.type.a_label} cannot hold NDEF")
     placed = {
         sector: [Key(public_key(card.type, sector))] for sector in sectors_in(card.type.blocks)
     }

@@ -40,14 +40,14 @@ def format_ndef(
     """
     if card.type.memory is Memory.FILES:
         raise Unsupported(
-            f"a {card.type.label} cannot be formatted here",
+            f"{card.type.a_label} cannot be formatted here",
             "Its NDEF application is made by its issuer; `cardwire ndef write` then works.",
         )
     named = KeyRing([] if key_b is None else [checked_key(key_b)])
     with using_keys(card, keys_of(card) | named), using_ndef_keys(card):
         if isinstance(card, UltralightCard):
             if named:
-                raise UsageError(f"a {card.type.label} has no key B", "Leave it out.")
+                raise UsageError(f"{card.type.a_label} has no key B", "Leave it out.")
             image = _format_pages(card, force, irreversible)
         else:
             image = _format_classic(with_trailers(card), key_b, force)

@@ -105,7 +105,7 @@ def _check_fit(card: Card, image: CardImage) -> None:
     alike = ours is theirs or (ours.memory is theirs.memory is not Memory.KEYED_PAGES)
     if not alike or theirs.blocks > ours.blocks or {*data_blocks(theirs)} - {*data_blocks(ours)}:
         raise UsageError(
-            f"the dump of a {theirs.label} does not fit card {to_hex(card.uid)}, a {ours.label}",
+            f"the dump of {theirs.a_label} does not fit card {to_hex(card.uid)}, {ours.a_label}",
             "Nothing was written. Use a card of the same type.",
         )
 
@@ -199,7 +199,7 @@ def _plan_with_trailer(
 def _risks(card: Card, image: CardImage, blocks: list[int]) -> list[str]:
     risks = cash_box_risks(card, blocks)
     if image.type is not card.type:
-        risks.append(f"the dump is of a {image.type.label}, but the card is a {card.type.label}")
+        risks.append(f"the dump is of {image.type.a_label}, but the card is {card.type.a_label}")
     return risks
 
 

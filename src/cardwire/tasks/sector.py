@@ -107,7 +107,7 @@ def chosen_sectors(card: Card, sectors: Sectors) -> list[int]:
     if sectors is None:
         return list(sectors_in(min(card.type.blocks, card.abilities.last_block + 1)))
     numbers = sectors if isinstance(sectors, Iterable) else [sectors]
-    what = f"a sector of a {card.type.label}"
+    what = f"a sector of {card.type.a_label}"
     return sorted({checked_number(sector, what, 0, last) for sector in numbers})
 
 

@@ -54,7 +54,7 @@ def with_keys_of(image: CardImage, held: KeyRing) -> KeyRing:
 def with_trailers(card: Card) -> ClassicCard:
     """The card, if it has trailers and its reader reaches them."""
     if not isinstance(card, ClassicCard):
-        raise Unsupported(f"a {card.type.label} has no sectors", "Only a MIFARE Classic has.")
+        raise Unsupported(f"{card.type.a_label} has no sectors", "Only a MIFARE Classic has.")
     if not card.abilities.keys:
         raise Unsupported(
             "this reader cannot reach sector trailers", "`cardwire info` shows what it can do."

@@ -25,7 +25,7 @@ MemoryCard = ClassicCard | UltralightCard | KeyedPageCard
 
 def with_memory(card: Card) -> MemoryCard:
     if not isinstance(card, MemoryCard):
-        raise Unsupported(f"a {card.type.label} has no blocks or pages", "Use `cardwire apdu`.")
+        raise Unsupported(f"{card.type.a_label} has no blocks or pages", "Use `cardwire apdu`.")
     return card
 
 

@@ -102,7 +102,7 @@ def _named(name: str, uid: bytes, taken: Collection[bytes]) -> VirtualCard:
 
 def _from_image(image: CardImage) -> MemoryCard:
     if image.type not in _FROM_IMAGE:
-        raise UsageError(f"the image of a {image.type.label} cannot be a virtual card")
+        raise UsageError(f"the image of {image.type.a_label} cannot be a virtual card")
     if len(image.uid) not in (4, 7, 10):
         raise UsageError(
             "the dump has no UID, so it cannot be a virtual card", "It needs its first block."

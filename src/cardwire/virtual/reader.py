@@ -46,7 +46,6 @@ class VirtualReader:
         self._timers: list[tuple[float, int, Callable[[], object]]] = []
         self._order = itertools.count()
         self._in_timer = False
-        self._ever_placed: set[bytes] = set()
         for field in firmware.fields.values():
             field.before_write = self._before_write
 
@@ -63,7 +62,6 @@ class VirtualReader:
                 if placed in other.cards:
                     other.remove(placed)
             field.place(placed)
-            self._ever_placed.add(placed.uid)
             return placed
 
     def remove(self, card: VirtualCard | None = None, channel: int | None = None) -> None:
@@ -221,8 +219,12 @@ class VirtualReader:
                     field.remove(card)
                     stranger = None
                     if fault.kind is FaultKind.SWAP:
-                        field.place(stranger := make_card("classic1k", taken=self._ever_placed))
+                        field.place(stranger := self._stranger())
                     self._bring_back(field, card, fault, stranger)
+
+    def _stranger(self) -> VirtualCard:
+        """A blank card whose UID is its own, also among the cards that are away just now."""
+        return make_card(f"classic1k:5757{next(self._order) % 2**16:04X}")
 
     def _before_write(self, field: Field, card: VirtualCard) -> Pull | None:
         for fault in self.faults.take(ON_WRITE) if self.faults else ():

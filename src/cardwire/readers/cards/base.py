@@ -94,7 +94,7 @@ class Card:
         self._lacks("APDUs")
 
     def _lacks(self, what: str) -> NoReturn:
-        raise Unsupported(f"a {self.type.label} has no {what}")
+        raise Unsupported(f"{self.type.a_label} has no {what}")
 
     def _count_blocks(self, data: bytes) -> int:
         size, unit = self.type.block_size, self.type.unit
@@ -102,7 +102,7 @@ class Card:
             raise UsageError(f"data must be bytes, not {type(data).__name__}")
         if not data or len(data) % size:
             raise UsageError(
-                f"cannot write {len(data)} bytes: a {unit} of a {self.type.label} has {size}",
+                f"cannot write {len(data)} bytes: a {unit} of {self.type.a_label} has {size}",
                 f"Give one or more whole {unit}s.",
             )
         return len(data) // size

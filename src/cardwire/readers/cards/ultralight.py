@@ -26,7 +26,7 @@ class UltralightCard(Card):
         wanted = check_range(self.type, block, count)
         last_start = self.abilities.last_page
         if last_start is None:
-            self._driver.unsupported(f"read a {self.type.label}")
+            self._driver.unsupported(f"read {self.type.a_label}")
         if wanted[-1] >= last_start + _PAGES_A_READ:
             self._driver.unsupported(f"read pages above {last_start + _PAGES_A_READ - 1}")
         if wanted[-1] not in pages.readable_pages(self.type):

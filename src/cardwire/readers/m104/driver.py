@@ -106,7 +106,7 @@ class M104Driver(Driver):
 
     def write_page(self, card: Identity, page: int, data: bytes, key: Key | None) -> None:
         if key:
-            self.unsupported(f"write a {card.type.label}")
+            self.unsupported(f"write {card.type.a_label}")
         self._send.write_page(page, data)
 
     def activate(self, card: Identity) -> bytes:

@@ -109,7 +109,7 @@ class Rfid2Driver(Driver):
 
     def write_page(self, card: Identity, page: int, data: bytes, key: Key | None) -> None:
         if key:
-            self.unsupported(f"write a {card.type.label}")
+            self.unsupported(f"write {card.type.a_label}")
         self._send.write_page(page, data)
 
     def activate(self, card: Identity) -> bytes:

@@ -161,7 +161,10 @@ def check_same(earlier: Change, uid: bytes | None, block: int, kind: Kind, amoun
 
 
 def _milliseconds(moment: datetime) -> int:
-    return (moment.astimezone(UTC) - _EPOCH) // _MILLISECOND
+    try:
+        return (moment.astimezone(UTC) - _EPOCH) // _MILLISECOND
+    except (OverflowError, ValueError, OSError):
+        raise UsageError(f"the time {moment} is out of range") from None
 
 
 def change_from(row: sqlite3.Row) -> Change:

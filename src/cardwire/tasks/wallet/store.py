@@ -49,7 +49,7 @@ class Store:
         self.name = path
         self._locks: Path | None = None
         self._mutex = threading.RLock()
-        self._only_card_lock = threading.RLock()
+        self._thread_locks: dict[int, threading.Lock] = {}  # for a journal in memory
         with self._reporting("open"):
             if path != IN_MEMORY:
                 file = Path(path).resolve()
@@ -87,14 +87,15 @@ class Store:
         The lock is a transaction on an empty database: that works wherever SQLite does, and the
         system releases it when its holder dies.
         """
+        number = zlib.crc32(uid) % _CARD_LOCKS
         if self._locks is None:
-            with self._only_card_lock:
+            with self._thread_locks.setdefault(number, threading.Lock()):
                 yield
             return
         with contextlib.ExitStack() as stack:
             with self._reporting("lock"):
                 self._locks.mkdir(exist_ok=True)
-                file = self._locks / str(zlib.crc32(uid) % _CARD_LOCKS)
+                file = self._locks / str(number)
                 lock = sqlite3.connect(file, _PATIENCE, isolation_level=None)
                 stack.callback(lock.close)
                 lock.execute("PRAGMA journal_mode = OFF")

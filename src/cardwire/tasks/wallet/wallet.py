@@ -274,5 +274,5 @@ def _left_by(earlier: Change | None, purse: Purse) -> bool:
 
 def _classic(card: Card) -> ClassicCard:
     if not isinstance(card, ClassicCard):
-        raise Unsupported(f"a wallet needs a MIFARE Classic card, not a {card.type.label}")
+        raise Unsupported(f"a wallet needs a MIFARE Classic card, not {card.type.a_label}")
     return card
