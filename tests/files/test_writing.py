@@ -139,7 +139,7 @@ def test_saving_asks_before_overwriting(tmp_path):
         ("card.bin", None, "xml", "no format 'xml'"),
         ("missing/card.bin", None, None, "folder does not exist"),
         (".", None, "raw", "is a folder"),
-        ("card.mct", CardType.NTAG213, None, "cannot hold a NTAG213. Use one of .mfd, .eml"),
+        ("card.mct", CardType.NTAG213, None, "cannot hold an NTAG213. Use one of .mfd, .eml"),
         ("card.nfc", CardType.CLASSIC_2K, None, "cannot hold"),
         ("card.json", CardType.LIGHT, None, "cannot hold"),
         ("card.bin", CardType.DESFIRE, None, "no blocks or pages"),

@@ -213,7 +213,7 @@ def test_a_write_that_went_astray_names_the_card():
     with opened("classic1k") as reader:
         card = reader.scan()
         reader.virtual.faults.add("swap@write")
-        with pytest.raises(cardwire.InDoubt, match="block 12 went to card 420BC209"):
+        with pytest.raises(cardwire.InDoubt, match="block 12 went to card 57570000"):
             card.write(12, DATA)
 
 

@@ -56,7 +56,7 @@ class Store:
                 file.parent.mkdir(parents=True, exist_ok=True)
                 self._locks = file.with_name(f"{file.name}-locks")
             self._db = sqlite3.connect(
-                path, _PATIENCE, isolation_level=None, check_same_thread=False
+                path, timeout=_PATIENCE, isolation_level=None, check_same_thread=False
             )
             try:
                 self._prepare()
@@ -96,7 +96,7 @@ class Store:
             with self._reporting("lock"):
                 self._locks.mkdir(exist_ok=True)
                 file = self._locks / str(number)
-                lock = sqlite3.connect(file, _PATIENCE, isolation_level=None)
+                lock = sqlite3.connect(file, timeout=_PATIENCE, isolation_level=None)
                 stack.callback(lock.close)
                 lock.execute("PRAGMA journal_mode = OFF")
                 lock.execute("BEGIN EXCLUSIVE")
