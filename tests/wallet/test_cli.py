@@ -125,3 +125,9 @@ def test_a_doubt_is_status_5_even_if_the_error_cannot_be_shown(wallet, tmp_path)
     ]
     with Path("/dev/full").open("w") as full:
         assert subprocess.run(debit, stdout=subprocess.DEVNULL, stderr=full).returncode == 5
+
+
+def test_the_demo_pays_once():
+    tour = cli("demo").out
+    assert "the card is pulled: in_doubt" in tour
+    assert "applied, balance 750" in tour

@@ -12,6 +12,7 @@ def demo(run: Run) -> None:
     tour = {
         "The same program on each family of reader": _one_api,
         "What one read is on the wire of an M104DPCS": _on_the_wire,
+        "A card that is pulled in mid-payment pays once": _wallet,
         "Mistakes are refused, with the reason": _guards,
     }
     told = {title: list(chapter()) for title, chapter in tour.items()}
@@ -36,6 +37,21 @@ def _on_the_wire() -> Iterator[str]:
         events.clear()
         card.read(0)
         yield from map(str, events)
+
+
+def _wallet() -> Iterator[str]:
+    with cardwire.open("sam9260:sim") as reader, cardwire.Journal(":memory:") as journal:
+        wallet, card = cardwire.Wallet(journal, block=4), reader.wait(timeout=1)
+        (in_the_hand,) = reader.virtual.cards()
+        yield f"the balance is {wallet.init(card, 1000).balance}"
+        reader.virtual.faults.add("pull-after-write@decrement")
+        try:
+            wallet.debit(card, 250, id="order-17")
+        except cardwire.ChangeInDoubt as doubt:
+            yield f"debit 250, and the card is pulled: {doubt.change.outcome}"
+        reader.virtual.place(in_the_hand)
+        change = wallet.debit(card, 250, id="order-17")
+        yield f"the same debit when it is back: {change.outcome}, balance {wallet.balance(card)}"
 
 
 def _guards() -> Iterator[str]:
