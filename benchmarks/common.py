@@ -1,8 +1,10 @@
 """What the benchmarks share."""
 
+import os
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 missed: list[str] = []
 
@@ -11,6 +13,11 @@ def milliseconds(job: Callable[[], object]) -> float:
     start = time.perf_counter()
     job()
     return (time.perf_counter() - start) * 1000
+
+
+def stolen_seconds() -> float:
+    """Since the machine started. On a shared one, it shows how far to trust a timing."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
 
 
 def verdict(what: str, holds: bool) -> str:

@@ -1,5 +1,6 @@
 """The RC500's commands (chapter 3 of its manual). `handshake` has the frame around them."""
 
+from functools import cache
 from typing import Annotated, Protocol
 
 from cardwire.card import light
@@ -209,8 +210,14 @@ TABLE.by_code = {code: TABLE[f"{code:02X}"] for code in TABLE.by_code}  # the Cl
 
 def command_for(code: int, payload: bytes) -> Command | None:
     """The command that a request asks for: the form that its fields fit, or else the Classic."""
-    forms = (entry for entry in TABLE if entry.code == code and fits(entry.request, payload))
-    return next(forms, TABLE.by_code.get(code))
+    forms = _forms_of(code)
+    fitting = (entry for entry in forms if len(forms) == 1 or fits(entry.request, payload))
+    return next(fitting, TABLE.by_code.get(code))
+
+
+@cache
+def _forms_of(code: int) -> list[Command]:
+    return [entry for entry in TABLE if entry.code == code]
 
 
 def fits(layout: Layout, data: bytes) -> bool:

@@ -1,6 +1,7 @@
 """The RFID8's ten commands (7.3 of its manual), and how their fields lie in packets."""
 
 from enum import Enum, auto
+from functools import cache
 from typing import Annotated, NamedTuple, Protocol
 
 from cardwire.card.cashbox import RECORD_SIZE
@@ -133,6 +134,7 @@ def command_for(code: int) -> Command | None:
     return _BY_CODE.get(code)
 
 
+@cache
 def _has_channel(entry: Command) -> bool:
     return any(field.name == "channel" for field in entry.request.fields)
 

@@ -103,11 +103,13 @@ class Sam9260Firmware(Firmware):
         return None
 
     def next_tick(self) -> float | None:
-        times = [modulator.off_at for modulator in self.board.radio.modulators.values()]
         # One thing at a time: searches pause while a reply or another command is under way.
-        if task := self._offer or self._wait or self._searching:
-            times.append(task.due)
-        return min((time for time in times if time is not None), default=None)
+        task = self._offer or self._wait or self._searching
+        soonest = task.due if task else None
+        for modulator in self.board.radio.modulators.values():
+            if modulator.off_at is not None and (soonest is None or modulator.off_at < soonest):
+                soonest = modulator.off_at
+        return soonest
 
     def _on_tick(self) -> None:
         now = self.pace.now
