@@ -70,14 +70,16 @@ def test_each_sequence_runs_on_the_paced_reader_in_its_calculated_time(family, j
 
 
 @pytest.mark.parametrize(("family", "card", "job"), [it for it in WHOLE_CARDS if it[0] != "rfid8"])
-def test_whole_cards_take_at_most_5_percent_more_bytes_than_the_floor(family, card, job):
-    virtual = cardwire.simulate(family, f"{card}:{manuals.UID.hex()}")
+def test_whole_cards_are_within_5_percent_of_the_floor_on_the_virtual_clock(family, card, job):
+    virtual = cardwire.simulate(f"{family}?timing=real", f"{card}:{manuals.UID.hex()}")
     with cardwire.open(f"{family}:sim", virtual=virtual) as reader:
-        before = virtual.bytes_moved
+        before, began = virtual.bytes_moved, virtual.clock.now()
         wire.dump(reader) if job == "dump" else wire.restore(reader, wire.filled(card))
-        moved = virtual.bytes_moved - before
-    _, floor = cost(getattr(MANUALS[family], job)(wire.SIZES[card]), 1)
-    assert floor * 0.99 <= moved <= floor * 1.05
+        moved, ms = virtual.bytes_moved - before, (virtual.clock.now() - began) * 1000
+    manual = MANUALS[family]
+    least_ms, least_bytes = cost(getattr(manual, job)(wire.SIZES[card]), manual.fastest)
+    assert 0.99 <= moved / least_bytes <= 1.05
+    assert 0.99 <= ms / least_ms <= 1.05
 
 
 @pytest.mark.parametrize("family", ["m104", "rfid2", "sam9260"])
