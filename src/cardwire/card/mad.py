@@ -7,6 +7,7 @@ from fastcrc import crc8
 
 from cardwire.card.access import USER_BYTE
 from cardwire.card.geometry import BLOCK_SIZE, sectors_in, trailer_of
+from cardwire.card.runs import by_block
 from cardwire.card.types import CardType
 from cardwire.errors import BadData, UsageError
 
@@ -84,12 +85,11 @@ def build_mad(card_type: CardType, applications: Mapping[int, bytes]) -> dict[in
             raise UsageError(f"sector {sector} of {card_type.a_label} cannot hold an application")
         if len(application) != len(FREE):
             raise UsageError(f"an application identifier has 2 bytes, not {len(application)}")
-    blocks = {}
+    blocks: dict[int, bytes] = {}
     for part in _parts(card_type):
         body = _INFO_BYTE + b"".join(applications.get(sector, FREE) for sector in part.sectors)
         data = bytes([crc8.mifare_mad(body)]) + body
-        for index, block in enumerate(part.blocks):
-            blocks[block] = data[index * BLOCK_SIZE : (index + 1) * BLOCK_SIZE]
+        blocks |= by_block(part.blocks, data, BLOCK_SIZE)
     return blocks
 
 

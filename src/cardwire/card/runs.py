@@ -12,6 +12,11 @@ def runs_in(numbers: Iterable[int]) -> list[range]:
     return runs
 
 
+def by_block(blocks: Iterable[int], data: bytes, size: int) -> dict[int, bytes]:
+    """Each of these blocks with its share of `data`, which is short or empty past the end."""
+    return {block: data[index * size : (index + 1) * size] for index, block in enumerate(blocks)}
+
+
 def listed(unit: str, numbers: Iterable[int]) -> str:
     """Such as "blocks 3, 8-11"."""
     if isinstance(numbers, range) and len(numbers) == 1:

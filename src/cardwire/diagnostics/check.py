@@ -9,6 +9,7 @@ from cardwire.card.access import ACCESS_BITS, FACTORY_BITS
 from cardwire.card.geometry import BLOCK_SIZE, blocks_of, is_trailer, sectors_in
 from cardwire.card.hextext import to_hex
 from cardwire.card.keys import FACTORY_KEY, KeyRing
+from cardwire.card.runs import by_block
 from cardwire.card.types import CardType
 from cardwire.errors import Error, Protected, Refused, Unsupported
 from cardwire.readers.cards.base import Card
@@ -207,8 +208,7 @@ def _signs_of_use(card: ClassicCard) -> Iterator[str]:
         if not data or (sector == SECTOR and sees_trailers and not card.find_key(sector, "A")):
             yield f"sector {sector} does not open with the factory key"
             continue
-        for index, block in enumerate(blocks):
-            content = data[index * BLOCK_SIZE : (index + 1) * BLOCK_SIZE]
+        for block, content in by_block(blocks, data, BLOCK_SIZE).items():
             if is_trailer(block) and content[ACCESS_BITS] != FACTORY_BITS:
                 yield f"sector {sector} does not have the factory's access bits"
             elif block and not is_trailer(block) and any(content):

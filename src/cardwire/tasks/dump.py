@@ -8,7 +8,7 @@ from cardwire.card import light, pages
 from cardwire.card.geometry import blocks_of, sectors_in
 from cardwire.card.image import CardImage
 from cardwire.card.keys import KEY_SIZE, KeySlot
-from cardwire.card.runs import listed, runs_in
+from cardwire.card.runs import by_block, listed, runs_in
 from cardwire.card.types import CardType
 from cardwire.errors import Refused, Unsupported, WrongKey
 from cardwire.readers.cards.base import Card
@@ -126,9 +126,9 @@ def _fill_in_page_keys(card: KeyedPageCard, result: Dump) -> None:
 
 
 def _copy(card: Card, blocks: range, image: CardImage) -> None:
-    data, size = card.read(blocks[0], len(blocks)), card.type.block_size
-    for index, block in enumerate(blocks):
-        image.set(block, data[index * size : (index + 1) * size])
+    data = card.read(blocks[0], len(blocks))
+    for block, held in by_block(blocks, data, card.type.block_size).items():
+        image.set(block, held)
 
 
 def _try_copy(card: Card, blocks: range, image: CardImage) -> bool:

@@ -11,7 +11,7 @@ from cardwire.card.hextext import to_hex
 from cardwire.card.keys import MAD_KEY, NDEF_KEY, Key, KeyRing
 from cardwire.card.ndef_area import Area, find_area
 from cardwire.card.ndef_records import records_in
-from cardwire.card.runs import runs_in
+from cardwire.card.runs import by_block, runs_in
 from cardwire.card.types import CardType, Memory
 from cardwire.errors import AccessDenied, BadData, Refused, Unsupported, UsageError
 from cardwire.readers.cards.base import Card
@@ -133,8 +133,7 @@ class _Memory:
             if card.type.memory is Memory.PAGES and run[0] <= (card.abilities.last_page or 0):
                 count = max(count, min(_PAGES_A_READ, pages.data_pages(card.type).stop - run[0]))
             data = card.read(run[0], count)
-            for index in range(count):
-                self._blocks[run[0] + index] = data[index * size : (index + 1) * size]
+            self._blocks |= by_block(range(run[0], run[0] + count), data, size)
 
     def area(self) -> Area:
         card = self._card

@@ -12,7 +12,7 @@ from cardwire.card.keys import DEFAULT_KEYS, KeyRing, checked_key
 from cardwire.card.ndef_area import NDEF_BITS, NDEF_USER_BYTE, capability_container
 from cardwire.card.ndef_tlv import MESSAGE, TERMINATOR, area_in, build_tlv, find_slot, reading
 from cardwire.card.roles import data_blocks
-from cardwire.card.runs import listed
+from cardwire.card.runs import by_block, listed
 from cardwire.card.trailer import Trailer
 from cardwire.card.types import CardType, Memory
 from cardwire.errors import AccessDenied, BadData, Refused, Unsupported, UsageError
@@ -104,7 +104,7 @@ def _format_pages(card: UltralightCard, force: bool, irreversible: bool) -> Card
     area = pages.data_pages(card.type)
     content = (start + _EMPTY).ljust(len(area) * size, b"\0")
     beyond = writing.out_of_reach(card, area)
-    wanted = {page: content[index * size : (index + 1) * size] for index, page in enumerate(area)}
+    wanted = by_block(area, content, size)
     changed = {
         page: data
         for page, data in wanted.items()

@@ -7,7 +7,7 @@ from functools import partial
 from cardwire.card.geometry import sector_of
 from cardwire.card.light import LIGHT_KEY_PAGES, LightRights
 from cardwire.card.locks import light_rights, light_write_right, locked_pages
-from cardwire.card.runs import listed, runs_in
+from cardwire.card.runs import by_block, listed, runs_in
 from cardwire.errors import Refused, Unsupported, WrongKey
 from cardwire.readers.cards.base import Card
 from cardwire.readers.cards.classic import ClassicCard
@@ -98,8 +98,8 @@ def write_verified(card: Card, wanted: Mapping[int, bytes]) -> Obstacles:
             elif try_read(card, run[0]) != wanted[run[0]]:
                 failed[run[0]] = _why_refused(card, run[0])
         else:
-            for index, block in enumerate(run):
-                if found[index * size : (index + 1) * size] != wanted[block]:
+            for block, held in by_block(run, found, size).items():
+                if held != wanted[block]:
                     failed[block] = "written, but other bytes were read back"
     return failed
 

@@ -3,6 +3,7 @@ from typing import Annotated
 import typer
 
 from cardwire.card.hextext import parse_int, to_hex
+from cardwire.card.runs import by_block
 from cardwire.cli.run import Run, reader_command
 
 
@@ -16,7 +17,7 @@ def read(
     first = parse_int(block, "the block")
     with run.card() as card:
         data, size = card.read(first, count), card.type.block_size
-    blocks = {first + index: data[index * size : (index + 1) * size] for index in range(count)}
+    blocks = by_block(range(first, first + count), data, size)
     run.report(
         {
             "uid": to_hex(card.uid),

@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from cardwire.card.hextext import parse_hex, parse_int, to_hex
-from cardwire.card.runs import listed
+from cardwire.card.runs import by_block, listed
 from cardwire.cli.run import Run, reader_command
 from cardwire.readers.cards.classic import ClassicCard
 from cardwire.tasks.cashbox import record_at_risk
@@ -29,7 +29,7 @@ def write(
             if record_at_risk(card, blocks):
                 run.confirm(f"writing {listed('block', blocks)} would destroy a cash box's record")
         card.write(first, content)
-    written = {n: to_hex(content[i * size : (i + 1) * size]) for i, n in enumerate(blocks)}
+    written = {block: to_hex(piece) for block, piece in by_block(blocks, content, size).items()}
     run.report(
         {"uid": to_hex(card.uid), "blocks": written},
         f"wrote {listed(card.type.unit, blocks)} of card {to_hex(card.uid)}",

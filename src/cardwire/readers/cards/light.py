@@ -7,6 +7,7 @@ from cardwire.card import light
 from cardwire.card.image import check_range
 from cardwire.card.keys import Key, KeySlot
 from cardwire.card.pages import PAGE_SIZE
+from cardwire.card.runs import by_block
 from cardwire.card.value import checked_number
 from cardwire.errors import (
     AccessDenied,
@@ -38,8 +39,7 @@ class KeyedPageCard(KeyedCard):
     def write(self, block: int, data: bytes) -> None:
         wanted = self.check_writable(block, self._count_blocks(data))
         with self.exclusive():
-            for index, page in enumerate(wanted):
-                piece = bytes(data[index * PAGE_SIZE : (index + 1) * PAGE_SIZE])
+            for page, piece in by_block(wanted, bytes(data), PAGE_SIZE).items():
                 write = partial(self._driver.write_page, self.identity, page, piece)
                 self._access(f"write page {page}", write)
 

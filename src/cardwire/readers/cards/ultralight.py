@@ -7,6 +7,7 @@ from functools import partial
 from cardwire.card import pages
 from cardwire.card.image import check_range
 from cardwire.card.pages import PAGE_SIZE
+from cardwire.card.runs import by_block
 from cardwire.card.types import CardType, Memory
 from cardwire.errors import AccessDenied, Protected, Refused
 from cardwire.readers.cards.base import Card
@@ -41,8 +42,8 @@ class UltralightCard(Card):
     def write(self, block: int, data: bytes) -> None:
         wanted = self.check_writable(block, self._count_blocks(data))
         with self.exclusive():
-            for index, page in enumerate(wanted):
-                self.write_any_page(page, bytes(data[index * PAGE_SIZE : (index + 1) * PAGE_SIZE]))
+            for page, piece in by_block(wanted, bytes(data), PAGE_SIZE).items():
+                self.write_any_page(page, piece)
 
     def check_writable(self, block: int, count: int = 1) -> range:
         """Raise unless these are plain data pages that this reader can write."""

@@ -12,6 +12,7 @@ from cardwire.card.geometry import BLOCK_SIZE, is_trailer, sector_of, trailer_of
 from cardwire.card.hextext import printable
 from cardwire.card.keys import FACTORY_KEY, Key, KeySlot
 from cardwire.card.pages import PAGE_SIZE
+from cardwire.card.runs import by_block
 from cardwire.card.types import CardType, Identity
 from cardwire.errors import NoCard, Refused, WrongKey
 from cardwire.readers.driver import Abilities, Driver
@@ -117,8 +118,8 @@ class Rc500Driver(Driver):
                 self._send.load_key_a(sector, key.secret)
             with contextlib.suppress(Refused):
                 return b"".join(
-                    self._send.write_block(block, card.uid, data[index * BLOCK_SIZE :][:BLOCK_SIZE])
-                    for index, block in enumerate(blocks)
+                    self._send.write_block(block, card.uid, piece)
+                    for block, piece in by_block(blocks, data, BLOCK_SIZE).items()
                 )
             if not self.select(card):
                 raise Refused("the card has left")

@@ -4,6 +4,7 @@ import contextlib
 
 from cardwire.card.geometry import BLOCK_SIZE
 from cardwire.card.keys import FACTORY_KEY, Key
+from cardwire.card.runs import by_block
 from cardwire.card.value import ValueBlock
 from cardwire.link.base import Line
 from cardwire.readers.rfid2 import protocol
@@ -204,8 +205,8 @@ class Rfid2Firmware(Firmware, protocol.Commands):
         if len(data) != count * BLOCK_SIZE:
             raise Failure(Status.BAD_PARAMETER)
         field = self._open(key_id, block, key)
-        for index in range(count):
-            field.write(block + index, data[index * BLOCK_SIZE : (index + 1) * BLOCK_SIZE])
+        for number, piece in by_block(range(block, block + count), data, BLOCK_SIZE).items():
+            field.write(number, piece)
 
     def write_value(self, key_id: int, block: int, key: bytes, value: int) -> bytes:
         data = ValueBlock(value, block).encode()

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 
 from cardwire.card.geometry import BLOCK_SIZE, blocks_of, is_trailer
 from cardwire.card.keys import KEY_SIZE, Key
+from cardwire.card.runs import by_block
 from cardwire.card.types import CardType, Memory
 from cardwire.card.value import ValueBlock
 from cardwire.readers.sam9260 import fields
@@ -174,8 +175,8 @@ class Radio(CardCommands):
         _refuse_block(len(data) != count * BLOCK_SIZE)
         field = self._enter(channel, sector, key_id)
         with _failing_as(Status.WRITE_FAILED):
-            for index, number in enumerate(blocks):
-                field.write(number, data[index * BLOCK_SIZE : (index + 1) * BLOCK_SIZE])
+            for number, piece in by_block(blocks, data, BLOCK_SIZE).items():
+                field.write(number, piece)
 
     def read_blocks(self, channel: int, sector: int, block: int, key_id: int, count: int) -> bytes:
         blocks = _data_blocks(sector, block, count)
