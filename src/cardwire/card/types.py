@@ -84,6 +84,10 @@ _ISO14443_4 = 0x20
 _UID_SIZE_BITS = {4: 0x00, 7: 0x40, 10: 0x80}
 
 
+def has_long_uid(atqa: bytes) -> bool:
+    return bool(atqa[0] & 0xC0)
+
+
 def classic_type(sak: int) -> CardType | None:
     """The Classic card that a SAK announces, whichever maker's or CPU bit it also has."""
     return _CLASSIC_BY_SAK.get(sak & 0x1F)

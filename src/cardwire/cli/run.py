@@ -101,10 +101,6 @@ def given_keys(texts: list[str] | None, paths: list[Path] | None) -> KeyRing | N
     return ring
 
 
-def card_json(card: Card) -> dict[str, object]:
-    return dict(card.to_json())
-
-
 def _common_options(hidden: bool) -> list[inspect.Parameter]:
     def option(name: str, kind: object, default: object, *flags: str, **more: Any) -> Any:
         annotation = Annotated[kind, typer.Option(*flags, **more)]  # type: ignore[valid-type]

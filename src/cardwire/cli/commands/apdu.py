@@ -12,7 +12,7 @@ from cardwire.card.apdu import HEADER_SIZE, Response
 from cardwire.card.atr import explain_atqb, explain_atr, explain_ats
 from cardwire.card.hextext import spaced_hex, to_hex
 from cardwire.card.types import CardType
-from cardwire.cli.run import Run, card_json, card_text, reader_command
+from cardwire.cli.run import Run, card_text, reader_command
 from cardwire.cli.sam import SamOption, chosen_sam
 from cardwire.errors import Error, Refused, UsageError
 from cardwire.files import io
@@ -149,7 +149,7 @@ def _introduction(card: CpuCard | Sam) -> tuple[dict[str, object], list[str]]:
         result, title, explained = {"sam": card.slot}, f"SAM {card.slot}", explain_atr(answer)
     else:
         explain = explain_atqb if card.type is CardType.CPU_B else explain_ats
-        result, title, explained = card_json(card), card_text(card), explain(answer)
+        result, title, explained = card.to_json(), card_text(card), explain(answer)
     result |= {explained.name.lower(): to_hex(answer), "explanation": explained.facts}
     return result, [title, *_table({explained.name: spaced_hex(answer), **explained.facts})]
 

@@ -7,7 +7,7 @@ from cardwire import files
 from cardwire.card.hextext import to_hex
 from cardwire.cli.jobs import Format, exit_if_partial
 from cardwire.cli.output import progress_bar, warn
-from cardwire.cli.run import Run, card_json, reader_command
+from cardwire.cli.run import Run, reader_command
 from cardwire.errors import WrongKey
 from cardwire.tasks import dump as task
 
@@ -35,7 +35,7 @@ def dump(
         warn(warning)
     part = "part of " if result.missing else ""
     run.report(
-        {**card_json(card), "file": str(file), "missing": result.missing, "warnings": warnings},
+        {**card.to_json(), "file": str(file), "missing": result.missing, "warnings": warnings},
         f"wrote {part}{card.type.label} {to_hex(card.uid)} to {file}",
     )
     exit_if_partial(result.missing)

@@ -9,7 +9,7 @@ from cardwire.card.keys import checked_key
 from cardwire.card.ndef_records import record_in_words, records_in, text_message, url_message
 from cardwire.card.ndef_tlv import area_in, message_in
 from cardwire.cli.jobs import Irreversible, asking_first
-from cardwire.cli.run import Run, card_json, new_group, reader_command
+from cardwire.cli.run import Run, new_group, reader_command
 from cardwire.errors import BadData, UsageError
 from cardwire.tasks.ndef import check_message, read_ndef, write_ndef
 from cardwire.tasks.ndef_format import format_ndef
@@ -34,7 +34,7 @@ def read(
         source, message = {"uid": to_hex(image.uid), "type": image.type}, message_in(image) or b""
     else:
         with run.card() as card:
-            source, message = card_json(card), read_ndef(card)
+            source, message = card.to_json(), read_ndef(card)
     records = records_in(message)
     run.report(
         {**source, "message": to_hex(message), "records": records},
@@ -66,7 +66,7 @@ def write(
     with run.card() as card:
         asking_first(run, lambda force: write_ndef(card, message, force=force))
     run.report(
-        {**card_json(card), "message": to_hex(message), "records": records_in(message)},
+        {**card.to_json(), "message": to_hex(message), "records": records_in(message)},
         f"wrote an NDEF message of {len(message)} bytes to card {to_hex(card.uid)}",
     )
 
@@ -88,6 +88,6 @@ def format_card(
             run, lambda force: format_ndef(card, key_b=key, force=force, irreversible=irreversible)
         )
     run.report(
-        {**card_json(card), "capacity": capacity},
+        {**card.to_json(), "capacity": capacity},
         f"formatted card {to_hex(card.uid)} for an NDEF message of up to {capacity} bytes",
     )

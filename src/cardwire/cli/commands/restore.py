@@ -9,7 +9,7 @@ from cardwire.card.hextext import to_hex
 from cardwire.card.runs import listed
 from cardwire.cli.jobs import Irreversible, asking_first, exit_if_partial
 from cardwire.cli.output import progress_bar, warn
-from cardwire.cli.run import Run, card_json, reader_command
+from cardwire.cli.run import Run, reader_command
 from cardwire.tasks import restore as task
 
 
@@ -52,7 +52,7 @@ def restore(
     amount = f"{count} {unit}s" if count != 1 else listed(unit, result.written)
     done = "would write" if dry_run else "wrote and verified"
     run.report(
-        {**card_json(card), "dry_run": dry_run, **asdict(result)},
+        {**card.to_json(), "dry_run": dry_run, **asdict(result)},
         [
             f"{done} {amount} of {card.type.label} {to_hex(card.uid)}",
             *(f"skipped {line}" for line in result.skipped),

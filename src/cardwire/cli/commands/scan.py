@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from cardwire.cli.run import Run, card_json, card_text, reader_command
+from cardwire.cli.run import Run, card_text, reader_command
 from cardwire.errors import NoCard
 
 
@@ -14,7 +14,7 @@ def scan(
     """Show the card that is on the reader now."""
     if not every:
         with run.card() as card:
-            run.report(card_json(card), card_text(card))
+            run.report(card.to_json(), card_text(card))
         return
     with run.reader() as reader:
         reader.channels = tuple(range(1, reader.abilities.channels + 1))
@@ -23,4 +23,4 @@ def scan(
         cards = reader.scan_all()
     if not cards:
         raise NoCard(f"no card on any antenna of {reader.name}", "Lay a card on one.")
-    run.report([card_json(card) for card in cards], map(card_text, cards))
+    run.report([card.to_json() for card in cards], map(card_text, cards))

@@ -12,7 +12,7 @@ from cardwire.card.wording import sector_in_words
 from cardwire.cli.drawing import Line, draw, sector_lines
 from cardwire.cli.jobs import Irreversible, exit_if_partial
 from cardwire.cli.output import warn
-from cardwire.cli.run import Run, card_json, new_group, reader_command
+from cardwire.cli.run import Run, new_group, reader_command
 from cardwire.errors import UsageError
 from cardwire.readers.cards.base import Card
 from cardwire.tasks import sector as task
@@ -35,7 +35,7 @@ def show(run: Run, sectors: Sectors = "all") -> None:
     shown = [description["sectors"][number] for number in numbers]
     blocks = {str(n): dumped.image.hex(n) for each in shown for n in each["blocks"]}
     lines: list[Line] = [line for each in shown for line in ([], *sector_lines(description, each))]
-    data = {**card_json(card), "sectors": shown, "blocks": blocks, "missing": dumped.missing}
+    data = {**card.to_json(), "sectors": shown, "blocks": blocks, "missing": dumped.missing}
     draw(run, data, lines[1:])
     exit_if_partial(dumped.missing)
 
@@ -132,4 +132,4 @@ def _report(run: Run, card: Card, results: list[task.SectorResult], did: str, *m
         {"sector": number, "changed": differs, "access_bits": to_hex(access.encode())}
         for number, differs, access in results
     ]
-    run.report({**card_json(card), "sectors": sectors}, [*lines, *more])
+    run.report({**card.to_json(), "sectors": sectors}, [*lines, *more])

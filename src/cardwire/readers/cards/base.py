@@ -44,7 +44,7 @@ class Card:
         """What the reader under this card can do."""
         return self._driver.abilities
 
-    def to_json(self) -> dict[str, str | int]:
+    def to_json(self) -> dict[str, object]:
         return {"uid": to_hex(self.uid), "type": self.type.value, "channel": self.channel}
 
     def exclusive(self) -> AbstractContextManager[object]:

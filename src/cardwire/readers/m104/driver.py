@@ -7,7 +7,7 @@ from typing import Any
 
 from cardwire.card.geometry import BLOCK_SIZE, sector_of, trailer_of
 from cardwire.card.keys import Key
-from cardwire.card.types import DESFIRE_ATQA, CardType, Identity, recognise
+from cardwire.card.types import DESFIRE_ATQA, CardType, Identity, has_long_uid, recognise
 from cardwire.errors import CardGone, Refused, UsageError, WrongKey
 from cardwire.readers.driver import Abilities, Driver
 from cardwire.readers.m104 import protocol
@@ -15,8 +15,7 @@ from cardwire.readers.m104.session import M104Session
 from cardwire.readers.session import ATTEMPTS
 from cardwire.wire.options import Options
 
-_LONG_UID = 0xC0  # bits of the ATQA's first byte
-_FOUR_K = 0x02
+_FOUR_K = 0x02  # in the ATQA's first byte
 
 
 class M104Driver(Driver):
@@ -169,7 +168,7 @@ class M104Driver(Driver):
 
     def _select(self, atqa: bytes) -> Identity:
         four_k = bool(atqa[0] & _FOUR_K)
-        if atqa[0] & _LONG_UID:
+        if has_long_uid(atqa):
             sak = 0x20 if atqa == DESFIRE_ATQA else 0x18 if four_k else 0x00
             return Identity(self._send.select_long(), recognise(atqa, sak), atqa=atqa)
         uid = self._send.anticollision()

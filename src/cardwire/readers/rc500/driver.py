@@ -13,7 +13,7 @@ from cardwire.card.hextext import printable
 from cardwire.card.keys import FACTORY_KEY, Key, KeySlot
 from cardwire.card.pages import PAGE_SIZE
 from cardwire.card.runs import by_block
-from cardwire.card.types import CardType, Identity
+from cardwire.card.types import CardType, Identity, has_long_uid
 from cardwire.errors import NoCard, Refused, WrongKey
 from cardwire.readers.driver import Abilities, Driver
 from cardwire.readers.rc500 import protocol
@@ -21,7 +21,6 @@ from cardwire.readers.rc500.session import Rc500Session
 from cardwire.readers.session import ATTEMPTS
 from cardwire.wire.options import Options
 
-_LONG_UID = 0xC0  # bits of the ATQA's first byte
 _TYPES = {0x04: CardType.CLASSIC_1K, 0x02: CardType.CLASSIC_4K, 0x10: CardType.LIGHT}
 
 
@@ -59,7 +58,7 @@ class Rc500Driver(Driver):
             atqa = self._request(wake)
             if atqa is None:
                 return None
-            if atqa[0] & _LONG_UID:  # the module gets only its first three bytes: no UID at all
+            if has_long_uid(atqa):  # the module gets only its first three bytes: no UID at all
                 return Identity(b"", CardType.UNKNOWN, atqa=atqa)
             with contextlib.suppress(Refused):  # the card is moving, or an exchange was repeated
                 uid = self._send.anticollision()
