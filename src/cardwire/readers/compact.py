@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from cardwire.errors import Refused
 from cardwire.readers.session import ATTEMPTS, Lost, NotTaken, Session
 from cardwire.wire.dle import Compact
-from cardwire.wire.table import Arguments, Command
+from cardwire.wire.table import Command
 
 
 class CompactSession(Session):
@@ -23,21 +23,13 @@ class CompactSession(Session):
     def _unasked(self, reply: Compact) -> None:
         """A frame that does not answer the request under way."""
 
-    def _attempt(
-        self,
-        command: Command,
-        arguments: Arguments,
-        payload: bytes | None = None,
-        patience: float | None = None,
-    ) -> object:
-        payload = command.encode(arguments) if payload is None else payload
+    def _before_request(self, command: Command, payload: bytes) -> None:
         # Were the first frame of a twin lost, its resend would pass for one of the command before,
         # and be acknowledged without being run. Another command between the two prevents that.
         twin = not command.repeatable and self._last_request == (command, payload)
         if twin and not self._answers(self.timeout):
             raise NotTaken("the reader does not answer")
         self._last_request = command, payload
-        return super()._attempt(command, arguments, payload, patience)
 
     def _exchange(self, command: Command, payload: bytes, patience: float) -> bytes:
         # What is safe to repeat is left to the session, which also finds a restarted reader.

@@ -81,6 +81,9 @@ class Session(ABC):
         """The command that sets one of `rates`."""
         raise NotImplementedError
 
+    def _before_request(self, command: Command, payload: bytes) -> None:  # noqa: B027
+        """Send whatever must come first, or raise `NotTaken`."""
+
     def _follow(self, command: Command, arguments: Arguments) -> None:  # noqa: B027
         """Keep up with a command that has succeeded, such as one that changes the rate."""
 
@@ -166,6 +169,7 @@ class Session(ABC):
         patience: float | None = None,
     ) -> Any:
         payload = command.encode(arguments) if payload is None else payload
+        self._before_request(command, payload)
         if patience is None:
             wire_time = (len(payload) + _LONGEST_EXCHANGE) * self.line.byte_time
             patience = command.time_limit(arguments) + self.timeout + min(wire_time, 3.0)

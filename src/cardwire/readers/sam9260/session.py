@@ -13,7 +13,7 @@ from cardwire.readers.sam9260.fields import Envelope, Outcome, Status
 from cardwire.readers.sam9260.frames import Basic, Framer, Message, Signal
 from cardwire.readers.sam9260.memory import REGIONS
 from cardwire.readers.sam9260.protocol import TABLE
-from cardwire.readers.session import Lost, NotTaken, Session
+from cardwire.readers.session import Lost, NotTaken
 from cardwire.wire import trace
 from cardwire.wire.dle import Compact
 from cardwire.wire.fields import Malformed
@@ -230,17 +230,9 @@ class Sam9260Session(CompactSession):
         self.link.read(0)
         self._listen_afresh()
 
-    def _attempt(
-        self,
-        command: Command,
-        arguments: Arguments,
-        payload: bytes | None = None,
-        patience: float | None = None,
-    ) -> object:
-        payload = command.encode(arguments) if payload is None else payload
-        if self._goes_basic(command, payload):  # with no resend index, twins are no trap
-            return Session._attempt(self, command, arguments, payload, patience)
-        return super()._attempt(command, arguments, payload, patience)
+    def _before_request(self, command: Command, payload: bytes) -> None:
+        if not self._goes_basic(command, payload):  # with no resend index, twins are no trap
+            super()._before_request(command, payload)
 
     def _goes_basic(self, command: Command, payload: bytes) -> bool:
         if self.frame != "auto":
