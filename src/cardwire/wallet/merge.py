@@ -7,7 +7,7 @@ most certain verdict on each try stands. So it is the same in any order and any 
 import contextlib
 import sqlite3
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
@@ -21,8 +21,7 @@ from cardwire.wallet.ledger import Ledger, insert
 from cardwire.wallet.note import Note
 from cardwire.wallet.store import Store
 
-_BATCH = 10_000  # a payment that comes meanwhile waits for one batch at most
-_PAGE = 1000
+_BATCH = 20_000  # a payment that comes meanwhile waits for one batch at most
 
 
 class Merged(NamedTuple):
@@ -40,7 +39,8 @@ def merge_file(ledger: Ledger, path: str) -> Merged:
 
 def merge_store(ledger: Ledger, other: Store) -> Merged:
     try:
-        counts = _absorb(ledger, _entries_of(other))
+        with ledger.large_cache(), contextlib.closing(_entries_of(other)) as entries:
+            counts = _absorb(ledger, entries)
     except UsageError as cause:
         raise FileError(
             f"cannot merge all of {other.name}: {cause.message}",
@@ -56,13 +56,13 @@ def merge_json(ledger: Ledger, entries: Iterable[object]) -> Merged:
     return Merged(counts["new"], counts["updated"], settled)
 
 
-def _entries_of(other: Store) -> Iterator[Change | Note]:
-    for table in ("notes", "changes"):
-        last, sql = 0, f"SELECT * FROM {table} WHERE number > ? ORDER BY number LIMIT {_PAGE}"
-        while rows := other.query(sql, last):
-            columns = rows[0].keys()
+def _entries_of(other: Store) -> Generator[Change | Note, None, None]:
+    """Card by card, so that a batch rewrites a part of each index of cards, and not all of it."""
+    with other.snapshot() as db:
+        for table in ("notes", "changes"):
+            rows = db.execute(f"SELECT * FROM {table} ORDER BY uid, name")
+            columns = [column for column, *_ in rows.description]
             yield from (checked(dict(zip(columns, row, strict=True))) for row in rows)
-            last = rows[-1]["number"]
 
 
 def _absorb(ledger: Ledger, entries: Iterator[Change | Note]) -> Counter[str]:

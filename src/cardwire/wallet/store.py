@@ -14,9 +14,11 @@ from cardwire.errors import FileError
 from cardwire.wallet.schema import MIGRATIONS
 
 IN_MEMORY = ":memory:"
+_TEMPORARY = ""  # SQLite's own file, which it fills only when its cache is full
 _APPLICATION_ID = int.from_bytes(b"cwir")
 _PATIENCE = 30.0
 _CARD_LOCKS = 1024
+_USUAL_CACHE_KIB, _LARGE_CACHE_KIB = 2000, 64_000
 
 
 class NoJournal(FileError):
@@ -77,12 +79,21 @@ class Store:
     @contextlib.contextmanager
     def snapshot(self) -> Iterator[sqlite3.Connection]:
         """For long reading: the journal as it is now, while payments go on."""
-        with self._reporting("read"), contextlib.closing(_connect(self._file or IN_MEMORY)) as db:
+        with self._reporting("read"), contextlib.closing(_connect(self._file or _TEMPORARY)) as db:
             if self._file is None:
                 with self._mutex:
                     self._db.backup(db)
             db.execute("BEGIN")
             yield db
+
+    @contextlib.contextmanager
+    def large_cache(self) -> Iterator[None]:
+        """For much writing: a page that many rows touch is written once in a transaction."""
+        self.query(f"PRAGMA cache_size = -{_LARGE_CACHE_KIB}")
+        try:
+            yield
+        finally:
+            self.query(f"PRAGMA cache_size = -{_USUAL_CACHE_KIB}")
 
     @contextlib.contextmanager
     def card_lock(self, uid: bytes) -> Iterator[None]:
@@ -113,7 +124,7 @@ class Store:
         if mode == "read":
             if version < len(MIGRATIONS):
                 with contextlib.closing(self._db) as original:
-                    self._db, self._file = _connect(""), None  # SQLite's own temporary file
+                    self._db, self._file = _connect(_TEMPORARY), None
                     original.backup(self._db)
                 self._migrate()
             return
