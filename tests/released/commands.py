@@ -13,8 +13,36 @@ from cardwire.cli import main
 from tests.released.promises import json_members, needs
 from tests.released.running import first_line_of, in_empty_folder, served_reader
 
-FAMILIES = ("m104", "rc500", "rfid2", "rfid8", "sam9260")
+FAMILIES = ("m104", "pcsc", "pn532", "rc500", "rfid2", "rfid8", "sam9260")
 CARD, BOX, MACHINE = "m104:sim?card=card.nfc", "m104:sim?card=box.nfc", "rfid8:sim?card=box.nfc"
+TAG, DESFIRE = "pn532:sim?card=tag.nfc", "m104:sim?card=my.desfire"
+SITE = "--scheme site.scheme --journal site.sqlite3 -r m104:sim?card"
+RECORDS = (
+    "--url https://example.com --title Menu --contact Ada --phone 1 --email ada@example.com "
+    "--organisation Example --wifi Guest --wifi-password 12345678 --app org.example.app"
+)
+DESFIRE_JOBS = [
+    "create-app F12345 --key-count 2",
+    "create-file F12345 1 --size 16",
+    "create-file F12345 2 --kind value --upper 500",
+    "create-file F12345 3 --kind cyclic --size 4 --records 3",
+    "write F12345 1 CAFE",
+    "write F12345 3 CAFE",
+    "credit F12345 2 100",
+    "debit F12345 2 30",
+    "read F12345 1",
+    "read F12345 2",
+    "read F12345 3",
+    "list",
+    "show",
+    "clear F12345 3",
+    "set-rights F12345 1 free,0,0,0",
+    "set-settings F12345 --no-free-create",
+    f"set-key F12345 1 --new {'AB' * 16}",
+    "delete-file F12345 1",
+    "delete-app F12345",
+    "format",
+]
 # Subject, arguments and exit status. They run in order, on cards that are kept in files.
 SAMPLES = [
     *((f"info ({family})", f"info -r {family}:sim", 0) for family in FAMILIES),
@@ -22,6 +50,7 @@ SAMPLES = [
     ("demo", "demo", 0),
     ("scan", "scan -r m104:sim", 0),
     ("scan --all", "scan --all -r m104:sim", 0),
+    ("scan --decimal", "scan --decimal -r m104:sim", 0),
     ("watch", "watch --count 1 -r m104:sim", 0),
     ("call", "call -r m104:sim", 0),
     ("call NAME", "call request anticollision -r m104:sim", 0),
@@ -38,6 +67,11 @@ SAMPLES = [
     ("write", f"write 4 {'AB' * 16} -r {CARD}", 0),
     ("read", f"read 4 -r {CARD}", 0),
     ("diff", "diff blank.mfd card.nfc", 1),
+    ("convert (keys)", "convert card.nfc card.keys", 0),
+    ("value write", f"value write 8 100 -r {CARD}", 0),
+    ("value add", f"value add 8 5 -r {CARD}", 0),
+    ("value subtract", f"value subtract 8 30 -r {CARD}", 0),
+    ("value read", f"value read 8 -r {CARD}", 0),
     ("diff", "diff blank.mfd -r m104:sim?card=ntag213", 1),
     ("restore", f"restore blank.mfd -r {CARD}", 0),
     ("sector show", f"sector show 1 -r {CARD}", 0),
@@ -68,6 +102,34 @@ SAMPLES = [
     ("cashbox settle", f"cashbox settle --count 2 -r {MACHINE}", 0),
     ("cashbox checkin", f"cashbox checkin -r {BOX}", 0),
     ("cashbox show", "cashbox show box.nfc", 0),
+    ("dump", "dump tag.nfc -r pn532:sim?card=ntag215", 0),
+    ("password set", f"password set 1A2B3C4D -y -r {TAG}", 0),
+    ("password remove", f"password remove --password 1A2B3C4D -y -r {TAG}", 0),
+    ("ndef write", f"ndef write {RECORDS} -r {TAG}", 0),
+    ("ndef read", f"ndef read -r {TAG}", 0),
+    ("ndef lock", f"ndef lock --irreversible -r {TAG}", 0),
+    ("wallet scheme", "wallet scheme site.scheme", 0),
+    ("wallet scheme --till-of", "wallet scheme till.scheme --till-of site.scheme", 0),
+    ("dump", "dump lost.nfc -r m104:sim?card=classic1k:420BC208", 0),
+    ("wallet init --scheme", f"wallet init 1000 {SITE}=lost.nfc", 0),
+    ("wallet debit --scheme", f"wallet debit 250 --id b {SITE}=lost.nfc", 0),
+    ("wallet refund", f"wallet refund b {SITE}=lost.nfc", 0),
+    ("wallet balance --scheme", f"wallet balance {SITE}=lost.nfc", 0),
+    ("wallet block", "wallet block 420BC208 --reason lost", 0),
+    ("wallet unblock", "wallet unblock 420BC208", 0),
+    ("wallet replace", f"wallet replace 420BC208 {SITE}=classic1k:01020304", 0),
+    ("wallet merge", "wallet merge site.sqlite3", 0),
+    # A doubt that stays open, so that the report has a problem.
+    (
+        "wallet init",
+        "wallet init 4 1 -r m104:sim?card=classic1k:0A0B0C0D&fault=pull-after-write",
+        5,
+    ),
+    ("wallet history", "wallet history", 0),
+    ("wallet report", "wallet report", 0),
+    ("wallet report --by card", "wallet report --by card", 0),
+    ("desfire new", "desfire new my.desfire", 0),
+    *((f"desfire {job.split()[0]}", f"desfire {job} -y -r {DESFIRE}", 0) for job in DESFIRE_JOBS),
 ]
 
 

@@ -16,6 +16,8 @@ MODULES = {
     "cardwire.aio": "*",
     "cardwire.files": "*",
     "cardwire.readers.m104": "M104",
+    "cardwire.readers.pcsc": "Pcsc",
+    "cardwire.readers.pn532": "PN532",
     "cardwire.readers.rc500": "Rc500 NoCardInField NotAPurse SelectFailed SeveralCards",
     "cardwire.readers.rfid2": "Rfid2 key_id",
     "cardwire.readers.rfid8": "Rfid8 BadChannel BlockForbidden EmptyField ReadFailed "
@@ -23,14 +25,20 @@ MODULES = {
     "cardwire.readers.sam9260": "Sam9260 SelfTest key_id",
     "cardwire.tasks.cashbox": "BoxChange CashBox CashBoxError Contents Reason Record State Status "
     "record_at_risk",
-    "cardwire.tasks.desfire": "list_applications read_version select_application",
+    "cardwire.tasks.desfire": "Application Cipher DataFile Desfire FREE Key KeySettings Mode NEVER "
+    "RecordFile Rights ValueFile list_applications read_version select_application",
     "cardwire.virtual.handlers": "T0",
     "cardwire.virtual.smartcard": "VirtualCpuCard VirtualSam",
 }
 # Other classes are handed out by the library, so their constructors are internal.
-MADE_BY_USERS = "Apdu CashBox Journal KeyRing T0 VirtualCpuCard VirtualSam Wallet"
+MADE_BY_USERS = (
+    "Apdu Application CashBox DataFile Desfire Journal KeyRing KeySettings RecordFile Rights T0 "
+    "ValueFile VirtualCpuCard VirtualSam Wallet"
+)
 FAMILIES = {
     "m104": "at",
+    "pcsc": "",
+    "pn532": "",
     "rc500": "",
     "rfid2": "announcement",
     "rfid8": "",
@@ -41,9 +49,18 @@ BLOCKING_READER = (
     f"{READER} sam commands load_firmware channels keys trace is_virtual exclusive close __enter__"
 )
 CARD = "uid type channel read write read_value write_value increment decrement is_present"
-BLOCKING_CARD = f"{CARD} copy_value abilities exclusive"
+BLOCKING_CARD = f"{CARD} copy_value abilities exclusive overwriting"
 SMART_CARD = "transmit reset apdu_limit response_limit"
-WALLET = "init credit debit balance"
+WALLET = "init credit debit balance charge refund replace"
+DESFIRE = (
+    "select authenticate transaction aid key_number version uid free_memory format applications "
+    "application create_application delete_application key_version change_key change_settings "
+    "files file create_file change_file delete_file read write value credit debit records append "
+    "clear"
+)
+TOTALS = (
+    "issued credited refunded debited moved_in moved_out written_off net changes in_doubt virtual"
+)
 
 
 def describe():
@@ -51,7 +68,16 @@ def describe():
         module = importlib.import_module(path)
         yield from _members(path, module, " ".join(module.__all__) if names == "*" else names)
     with in_empty_folder():
-        for objects in (_readers, _cards, _smart_cards, _wallet, _cash_box, _diagnostics):
+        for objects in (
+            _readers,
+            _cards,
+            _smart_cards,
+            _desfire,
+            _wallet,
+            _books,
+            _cash_box,
+            _diagnostics,
+        ):
             for subject, thing, names in objects():
                 yield from _members(subject, thing, names)
         yield from asyncio.run(_awaited())
@@ -137,7 +163,8 @@ def _cards():
         differences = cardwire.diff(saved.image, card)
         yield "<diff result>", differences, "blocks"
         yield "<diff result>.blocks[]", differences.blocks[0], "block"
-        yield "<restore result>", cardwire.restore(card, saved.image), "written skipped missing"
+        restored = cardwire.restore(card, saved.image)
+        yield "<restore result>", restored, "written skipped missing warnings"
     with cardwire.open("m104:sim", keys=[bytes(6)]) as reader:
         refusal = _raised(cardwire.Refused, reader.scan().read, 4)
         yield "<Refused>", refusal, "message hint exit_status code"
@@ -155,15 +182,40 @@ def _smart_cards():
         yield "<DESFire version>", desfire.read_version(card), "product storage year"
 
 
+def _desfire():
+    from cardwire.tasks import desfire
+
+    yield "cardwire.tasks.desfire.Key", desfire.Key, "aes factory"
+    with cardwire.open("m104:sim?card=desfire") as reader:
+        yield "<Desfire>", desfire.Desfire(reader.scan()), DESFIRE
+    with cardwire.open("m104:sim?card=cpu-classic1k") as reader:
+        yield "<CPU card and Classic>", reader.scan(), "read write transmit"
+
+
 def _wallet():
     with cardwire.open("m104:sim") as reader, cardwire.Journal("till.sqlite3") as journal:
         wallet, card = cardwire.Wallet(journal, 4), reader.scan()
         yield "<Journal>", journal, "history doubts get settle close __enter__"
         yield "<Wallet>", wallet, f"{WALLET} change recall"
         change = wallet.init(card, 100)
-        yield "<Change>", change, "id uid block kind amount outcome balance settled flagged"
+        yield (
+            "<Change>",
+            change,
+            "id uid block kind amount outcome balance settled flagged replayed",
+        )
         reader.virtual.faults.add("pull-after-write")
         yield "<ChangeInDoubt>", _raised(cardwire.ChangeInDoubt, wallet.debit, card, 1), "change"
+
+
+def _books():
+    scheme = cardwire.Scheme.new()
+    yield "cardwire.Scheme", cardwire.Scheme, "new load"
+    yield "<Scheme>", scheme, "save for_till"
+    with cardwire.Journal(":memory:") as journal:
+        yield "<Journal>", journal, "merge merge_entries report block unblock blocks"
+        report = journal.report()
+        yield "<Report>", report, "totals by_day by_till by_card problems"
+        yield "<Report>.totals", report.totals, TOTALS
 
 
 def _cash_box():
@@ -175,7 +227,8 @@ def _cash_box():
         yield "<BoxChange>", change, "uid record previous recovered to_json"
         fields = "operator device currency count amount state status station position time"
         yield "<Record>", change.record, fields
-        yield "<Contents>", box.show(), "uid label record problem current copies from_image to_json"
+        contents = "uid label record problem check current copies from_image to_json"
+        yield "<Contents>", box.show(), contents
         machine.virtual.place(depot.virtual.cards()[0])
         status = cardwire.CashBox(machine.scan()).query()
         yield "<Status>", status, "uid id state device station position to_json"
