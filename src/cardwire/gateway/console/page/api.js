@@ -83,13 +83,17 @@ export function expected(error) {
   throw error;
 }
 
-/** A loader that never overtakes itself: calls made while it runs become one more run. */
+/**
+ * A loader that never overtakes itself: calls made while it runs become one more run.
+ * That run is dropped if someone else has signed in since, whose role may not allow it.
+ */
 export function oneAtATime(load) {
   let running = null;
   let again = false;
+  let askedWith = null;
   async function run() {
     try {
-      while (again) {
+      while (again && askedWith === sessionStorage.getItem(SAVED)) {
         again = false;
         await load().catch(expected); // the stream of events tells when the gateway is away
         if (again) await new Promise((resolve) => setTimeout(resolve, BREATHER));
@@ -99,7 +103,7 @@ export function oneAtATime(load) {
     }
   }
   return () => {
-    again = true;
+    [again, askedWith] = [true, sessionStorage.getItem(SAVED)];
     return (running ??= run());
   };
 }
