@@ -1,6 +1,7 @@
 import pytest
 from hypothesis import settings
 
+pytest_plugins = ["tests.sampling"]
 pytest.register_assert_rewrite(
     "tests.host.card_suite", "tests.host.recovery_suite", "tests.support"
 )

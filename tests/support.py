@@ -92,7 +92,10 @@ def scripted(name, *script, options="", keys=(FACTORY_KEY,)):
     link.script += script
     session = chosen.session(link, parsed, None)
     session._in_step = True
-    yield chosen.reader(chosen.driver(session, parsed), parsed, KeyRing(keys))
+    try:
+        yield chosen.reader(chosen.driver(session, parsed), parsed, KeyRing(keys))
+    finally:
+        session._closed.set()  # ends its timers, without the farewells of `close`
     assert link.script == []
 
 

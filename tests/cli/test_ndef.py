@@ -13,6 +13,7 @@ def _saved(tmp_path, monkeypatch):
     files.save(tag(), "tag.nfc")
 
 
+@pytest.mark.sampled(2)
 @with_keys
 def test_format_write_and_read_a_classic(family):
     files.save(classic(seed=1), "card.mfd")

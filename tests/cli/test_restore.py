@@ -23,6 +23,7 @@ def on_card():
     return rows(files.load("card.mfd"))
 
 
+@pytest.mark.sampled(2)
 @every_family
 def test_data_only_by_default(family, source):
     result = cli("restore", "saved.mct", "-r", f"{family}:sim?card=card.mfd", "--yes", "--json")
@@ -32,6 +33,7 @@ def test_data_only_by_default(family, source):
     assert on_card()[15] == classic().hex(15)
 
 
+@pytest.mark.sampled(2)
 @with_keys
 def test_a_dry_run_a_pull_and_a_second_run(family, source):
     command = ["restore", "saved.mct", "--trailers", "-r"]

@@ -98,6 +98,7 @@ def test_five_readers_on_ptys_and_one_silent_port():
     assert f"no known reader answers on {silent}" in result.err
 
 
+@pytest.mark.sampled(4)
 @needs_pty
 @pytest.mark.parametrize("tcp", [False, True], ids=["pty", "tcp"])
 @pytest.mark.parametrize("name", WITH_PORTS)

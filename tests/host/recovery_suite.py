@@ -37,6 +37,7 @@ class RecoverySuite(ReaderUnderTest):
                     raise AssertionError(f"under {fault}: {error!r}") from error
                 yield fault, image
 
+    @pytest.mark.sampled(2)
     @pytest.mark.parametrize("kind", CARD_STAYS)
     def test_reads_and_writes_get_over_any_one_fault(self, kind):
         expected = classic(seed=1)
@@ -52,6 +53,7 @@ class RecoverySuite(ReaderUnderTest):
         for fault, image in self.at_every_step(kind, job, lambda: classic(seed=1)):
             assert image.to_bytes() == expected.to_bytes(), fault
 
+    @pytest.mark.sampled(2)
     @pytest.mark.parametrize("kind", CARD_STAYS)
     def test_two_equal_debits_happen_exactly_twice(self, kind, reader):
         needs(reader.abilities.purse, "has no purse commands")

@@ -72,6 +72,7 @@ def opensc(box, *apdus):
     return box.output("opensc-tool", "--reader", "0", *sends)
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("name", WITH_PORTS)
 def test_programs_see_a_card_come_and_go_and_read_and_write_it(box, name, tmp_path):
     virtual, scanned = cardwire.simulate(name, clock=Clock()), tmp_path / "scan"

@@ -138,6 +138,7 @@ def test_values(name):
         assert image.get(4) == H("FFFFFFFF 00000000 FFFFFFFF 04FB04FB")
 
 
+@pytest.mark.sampled(24)
 @with_purses
 @pytest.mark.parametrize("fault", FaultKind)
 def test_no_fault_makes_a_debit_run_twice_or_its_status_lie(name, fault):

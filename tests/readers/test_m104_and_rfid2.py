@@ -149,6 +149,7 @@ def plausible(codec, dice):
     return dice.randbytes(dice.choice([codec.sizes[0], dice.choice(codec.sizes)]))
 
 
+@pytest.mark.sampled(10)
 @pytest.mark.parametrize("name", NAMES)
 def test_no_bytes_make_the_firmware_raise_or_stop_answering(family, name):
     dice, virtual = random.Random(name), cardwire.simulate(family, name)

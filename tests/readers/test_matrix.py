@@ -1,7 +1,6 @@
 """Under every reading, each job works or refuses with the cause, and never does harm."""
 
 import contextlib
-import os
 import random
 from pathlib import Path
 
@@ -11,10 +10,11 @@ import cardwire
 from cardwire.virtual.faults import FaultKind
 from tests.readers.jobs import JOBS, Bench, Unable
 from tests.readings import alternatives, mixture, query
+from tests.sampling import WHOLE
 
 # Each family with the options of the host.
 HOSTS = ["m104", "rfid2", "rfid8", "sam9260", "sam9260?frame=basic", "rc500", "pn532", "pcsc"]
-MIXTURES = 100 if os.environ.get("CARDWIRE_WHOLE") else 8
+MIXTURES = 100 if WHOLE else 8
 FAULTS = [kind for kind in FaultKind if kind is not FaultKind.TEAR]  # which no host can undo
 
 # All else must work. Each of these jobs is refused with these words.
@@ -47,6 +47,7 @@ def run(host, names, job, fault_seed=None, faults=()):
         return virtual.transmissions - opened_at
 
 
+@pytest.mark.sampled(24)
 @pytest.mark.parametrize(
     ("host", "name"),
     [(host, name) for host in HOSTS for name in ["", *alternatives(family_of(host))]],
@@ -63,6 +64,7 @@ def test_every_job_under_one_alternative(host, name):
             raise
 
 
+@pytest.mark.sampled(32)
 @pytest.mark.parametrize("host", HOSTS)
 @pytest.mark.parametrize("job", JOBS)
 def test_mixtures_work_and_with_faults_do_no_harm(host, job):
@@ -79,6 +81,7 @@ def test_mixtures_work_and_with_faults_do_no_harm(host, job):
             raise
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("host", [host for host in HOSTS if host not in ("rfid8", "pcsc")])
 @pytest.mark.parametrize("job", ["scan 1k", "keys", "debit with key a"])
 def test_one_lost_reply_stops_nothing_where_a_card_ignores_the_first_request(host, job):

@@ -1,13 +1,11 @@
 """Cards that hide their size: tags behind a password, and a Plus 2K that answers as a 1K."""
 
-import os
-import random
-
 import pytest
 
 import cardwire
 from cardwire import CardType, files
 from cardwire.card.type2.models import MODELS
+from tests.sampling import sample
 from tests.support import H, classic, cli
 from tests.tasks.bench import Bench, rows, tag, with_pages
 
@@ -40,10 +38,8 @@ def guards():
     alike = {("ultralight21", 16), ("ultralightc", 16), ("ultralightc", 42)}
     every = [(name, n) for name, (home, _) in SHEETS.items() for n in range(1, home + 2)]
     every = [case for case in every if case not in alike and case[1] >= 3]
-    if os.environ.get("CARDWIRE_WHOLE"):
-        return every
     ends = [case for case in every if case[1] in (16, 18, 20, 41, 42, 44, 45, 135, 227)]
-    return ends + random.Random(16).sample(every, 12)
+    return ends + sample((case for case in every if case not in ends), 12)
 
 
 @with_pages

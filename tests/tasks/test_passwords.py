@@ -1,7 +1,6 @@
 """Tags on readers that can send them their own commands: types, fast reads and passwords."""
 
 import itertools
-import os
 
 import pytest
 
@@ -22,8 +21,6 @@ RIGHT = {"ntag213": H("1A2B3C4D"), "ultralightc": bytes(range(16))}
 NEW = {"ntag213": H("5E6F7081"), "ultralightc": bytes(range(32, 48))}
 WRONG = {"ntag213": H("DEADBEEF"), "ultralightc": bytes(range(64, 80))}
 FAULTS = sorted(set(FaultKind) - ON_WRITE)
-if not os.environ.get("CARDWIRE_WHOLE"):
-    FAULTS = list(map(FaultKind, ("lose-reply", "corrupt-reply", "restart-after", "pull")))
 
 
 def protected(name="ntag213", auth0=18, reading=True):
@@ -142,6 +139,7 @@ def test_a_wrong_password_is_named_and_tried_once(family, name):
     assert desk.tries == 1
 
 
+@pytest.mark.sampled(8)
 @on_able
 @pytest.mark.parametrize("kind", FAULTS)
 def test_no_fault_brings_a_second_try(family, kind):
@@ -213,6 +211,7 @@ def test_the_settings_are_the_data_sheets_and_the_rest_of_them_stays(family):
     assert rows(desk.image) == factory
 
 
+@pytest.mark.sampled(6)
 @on_able
 @both_kinds
 @pytest.mark.parametrize("removing", [False, True])

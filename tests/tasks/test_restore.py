@@ -232,6 +232,7 @@ def as_restored(on_card, source):
     return [source.hex(n) if source.get(n) else on_card.hex(n) for n in range(len(source))]
 
 
+@pytest.mark.sampled(3)
 @with_keys
 @pytest.mark.parametrize("kind", [FaultKind.PULL_BEFORE_WRITE, FaultKind.PULL_AFTER_WRITE])
 def test_it_can_be_run_again_after_a_pull_at_any_write(family, kind):

@@ -59,6 +59,7 @@ POSSIBLE = {
 }
 
 
+@pytest.mark.sampled(6)
 @with_keys
 @pytest.mark.parametrize("job", JOBS)
 def test_a_change_is_made_whole_or_not_at_all(family, job):
@@ -115,6 +116,7 @@ def test_exactly_the_final_conditions_need_consent():
         assert bench.image.get(7) == FACTORY_KEY + bits + b"\x42" + FACTORY_KEY
 
 
+@pytest.mark.sampled(6)
 @with_keys
 @pytest.mark.parametrize("kind", ["lose-reply", "corrupt-reply", "lose-request", "restart-after"])
 def test_a_mishap_at_any_step_ends_with_the_new_keys(family, kind):

@@ -1,8 +1,6 @@
 import io
 import itertools
 import json
-import os
-import random
 import shutil
 import sqlite3
 from contextlib import closing
@@ -14,6 +12,7 @@ import cardwire
 from cardwire import Journal
 from cardwire.wallet.change import CardBlocked
 from cardwire.wallet.export import write_csv
+from tests.sampling import sample
 from tests.support import UID, H, classic
 from tests.wallet.tills import Till, books, problems, written
 
@@ -75,8 +74,7 @@ def test_a_malformed_entry_is_refused_or_harmless(day):
     samples = {entry.get("note"): entry for till in day for entry in over_the_wire(till)}
     values = [None, -1, 2**70, 1.5, "x", "\udc80", [], {}, True, ""]
     cases = [(each, name, value) for each in samples.values() for name in each for value in values]
-    whole = os.environ.get("CARDWIRE_WHOLE")
-    for entry, name, value in cases if whole else random.Random(0).sample(cases, 80):
+    for entry, name, value in sample(cases, 80):
         with Journal(":memory:") as office:
             try:
                 office.merge_entries([entry | {name: value}])

@@ -1,6 +1,4 @@
 import contextlib
-import os
-import random
 from dataclasses import replace
 
 import pytest
@@ -20,6 +18,7 @@ from cardwire.virtual.cards.desfire.card import VirtualDesfire
 from cardwire.virtual.cards.desfire.memory import Memory
 from cardwire.wallet.purses.desfire.application import BALANCE, RECORDS
 from cardwire.wallet.scheme import Scheme
+from tests.sampling import sample
 from tests.support import H, classic
 from tests.wallet.terminal import WITH_APDUS
 from tests.wallet.tills import AID, SCHEME, Till, books, problems
@@ -297,7 +296,7 @@ def pulls_in_an_enrolment(family):
     at_a_write = ("pull-before-write", "tear", "pull-after-write")
     pulls = [f"{pull}@1+{skip}" for pull in at_a_write for skip in range(7)]
     pulls += [f"pull@{n}" for n in range(1, till.virtual.transmissions - 8)]
-    return pulls if os.environ.get("CARDWIRE_WHOLE") else random.Random(family).sample(pulls, 8)
+    return sample(pulls, 8, seed=family)
 
 
 @pytest.mark.parametrize("family", WITH_APDUS)

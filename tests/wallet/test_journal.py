@@ -169,6 +169,7 @@ def test_what_is_unsent_follows_every_rewrite(tmp_path):
     assert reopened.after(0, 10)[0].entry == doubt.entry
 
 
+@pytest.mark.sampled(2)
 @needs_pty
 @pytest.mark.parametrize("fault", ["lose-request", "lose-reply"])
 @pytest.mark.parametrize("family", FAMILIES)

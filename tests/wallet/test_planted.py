@@ -2,18 +2,17 @@
 
 import functools
 import inspect
-import os
 import pkgutil
 import textwrap
 
 import pytest
 
+from tests.sampling import WHOLE
 from tests.wallet import simulation
 from tests.wallet.site import day
 from tests.wallet.terminal import Violation
 
 SEEDS = range(40)
-WHOLE = bool(os.environ.get("CARDWIRE_WHOLE"))
 
 # name: where, the text, and what takes its place
 ON_BOTH = {

@@ -30,6 +30,7 @@ def visit(family, kind, fault=None, crash_in=None, client=None):
     return extent
 
 
+@pytest.mark.sampled(20)
 @pytest.mark.parametrize("fault_kind", FaultKind)
 @pytest.mark.parametrize("kind", CHANGES)
 @pytest.mark.parametrize("family", FAMILIES)
@@ -43,6 +44,7 @@ def test_every_single_fault_at_every_position(family, kind, fault_kind):
             raise AssertionError(f"under {fault}") from error
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("kind", CHANGES)
 @pytest.mark.parametrize("family", FAMILIES)
 def test_a_crash_at_every_step(family, kind):
@@ -51,6 +53,7 @@ def test_a_crash_at_every_step(family, kind):
         visit(family, kind, crash_in=step)
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("seed", range(12))
 def test_a_seeded_storm_of_faults(seed):
     tally = run(seed, 60)

@@ -133,6 +133,7 @@ def found_out(family, name, virtual):
     assert memory(virtual()) == before
 
 
+@pytest.mark.sampled(20)
 @pytest.mark.parametrize(("family", "name", "switch"), SWITCHED)
 def test_an_alternative_is_found_out(family, name, switch):
     setup = SETUPS.get((family, name), {})

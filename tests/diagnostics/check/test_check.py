@@ -207,6 +207,7 @@ def test_one_lost_reply_is_not_a_difference():
     assert "second try" in result.detail
 
 
+@pytest.mark.sampled(2)
 @every_family
 def test_ctrl_c_at_any_point_leaves_all_as_it_was(family):
     whole = simulated(family)

@@ -66,6 +66,7 @@ def mishaps(frame, codes):
             yield frame[:at] + bytes([byte]) + frame[at + 1 :]
 
 
+@pytest.mark.sampled(6)
 @pytest.mark.parametrize("case", WITH_KEYS)
 def test_no_mishap_uncovers_a_key(case):
     name = case.split()[0]

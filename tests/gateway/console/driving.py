@@ -1,17 +1,12 @@
 """The console in a browser, with the gateway's API at hand to set the scene and check the card."""
 
-import os
 import re
 import uuid
 
-import pytest
 from playwright.sync_api import expect
 
 from tests.gateway.running import TOKEN, until
 
-in_whole_runs = pytest.mark.skipif(
-    not os.environ.get("CARDWIRE_WHOLE"), reason="slow: set CARDWIRE_WHOLE=1"
-)
 PHONE = {"width": 390, "height": 740}
 MARKUP = '<img src=x onerror="alert(1)">'
 _REPORT_VIOLATIONS = """addEventListener("securitypolicyviolation",

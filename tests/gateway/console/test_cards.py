@@ -2,12 +2,15 @@
 
 import re
 
+import pytest
 from playwright.sync_api import expect
 
 from cardwire import files
 from cardwire.card.types import CardType
 from tests.gateway.console.driving import MARKUP
 from tests.support import classic, protect
+
+pytestmark = pytest.mark.sampled(1)
 
 
 def choose_dump(console, content):

@@ -7,8 +7,10 @@ from datetime import date, datetime, timedelta
 import pytest
 from playwright.sync_api import expect
 
-from tests.gateway.console.driving import MARKUP, PHONE, in_whole_runs
+from tests.gateway.console.driving import MARKUP, PHONE
 from tests.gateway.running import TOKEN, fill_journal
+
+pytestmark = pytest.mark.sampled(1)
 
 
 @pytest.fixture
@@ -114,7 +116,6 @@ def test_a_lost_card_is_blocked_unblocked_and_replaced(desk):
     assert desk.holds(new) == 700
 
 
-@in_whole_runs
 def test_a_credit_whose_answer_is_lost_is_looked_up_after_a_reload(desk):
     uid = desk.enrolled(100)
     credit(desk, uid, "5")
@@ -131,7 +132,6 @@ def test_a_credit_whose_answer_is_lost_is_looked_up_after_a_reload(desk):
     assert desk.holds(uid) == 600
 
 
-@in_whole_runs
 def test_a_torn_credit_is_finished_by_the_next_tap_and_told_in_chinese(desk):
     uid = desk.enrolled(100)
     credit(desk, uid, "5")

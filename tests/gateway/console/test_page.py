@@ -4,12 +4,15 @@ import re
 import socket
 from importlib.resources import files
 
+import pytest
 from playwright.sync_api import expect
 
 from cardwire import errors
 from cardwire.gateway.codes import _CODES
 from tests.gateway.console.driving import PHONE
 from tests.gateway.running import TOKEN, gateway
+
+pytestmark = pytest.mark.sampled(2)
 
 FOLDER = files("cardwire.gateway") / "console"
 SOURCES = {
@@ -18,6 +21,7 @@ SOURCES = {
 CHINESE = re.compile("[\u4e00-\u9fff]")
 
 
+@pytest.mark.sampled(1)  # always
 def test_no_text_is_ever_parsed_as_markup():
     sinks = re.compile(r"innerHTML|outerHTML|insertAdjacentHTML|document\.write|DOMParser|setHTML")
     assert "page/dom.js" in SOURCES
@@ -59,6 +63,21 @@ def test_a_missing_or_wrong_token_is_asked_for(console):
     expect(console.page.get_by_role("alert")).to_contain_text("does not accept this token")
     console.page.keyboard.type(f"{TOKEN}\n")
     expect(console.heading).to_contain_text("No card")
+
+
+def test_a_reload_that_waits_its_turn_is_not_sent_with_the_next_token(console):
+    console.open()
+    runs = """async (token) => {
+        const api = await import("./page/api.js");
+        let runs = 0;
+        const load = api.oneAtATime(async () => runs++);
+        const both = Promise.all([load(), load()]);
+        api.setToken(token);
+        await both;
+        return runs;
+    }"""
+    assert console.page.evaluate(runs, TOKEN) == 2
+    assert console.page.evaluate(runs, "another") == 1
 
 
 def test_taps_during_a_gap_in_the_stream_are_shown_once(console):

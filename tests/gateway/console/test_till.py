@@ -7,8 +7,10 @@ import pytest
 from playwright.sync_api import expect
 
 import cardwire
-from tests.gateway.console.driving import MARKUP, PHONE, in_whole_runs
+from tests.gateway.console.driving import MARKUP, PHONE
 from tests.gateway.running import TOKEN, gateway, until
+
+pytestmark = pytest.mark.sampled(1)
 
 # Every headline that the page has shown, however briefly.
 NOTE_VERDICTS = """new MutationObserver(() => {
@@ -153,7 +155,6 @@ def test_a_doubt_waits_for_its_own_card_over_a_reload(till):
     assert (till.holds(till.uid), till.holds(other)) == (4000, 5000)
 
 
-@in_whole_runs
 def test_a_doubt_that_is_set_aside_frees_the_till_and_is_still_followed(till):
     other = till.enrolled(5000)
     till.tap(till.uid)
@@ -169,7 +170,6 @@ def test_a_doubt_that_is_set_aside_frees_the_till_and_is_still_followed(till):
     assert (till.holds(till.uid), till.holds(other)) == (4000, 4900)
 
 
-@in_whole_runs
 def test_a_doubt_that_the_desk_writes_off_takes_no_other_card(till):
     other = till.enrolled(5000)
     till.tap(till.uid)
@@ -181,7 +181,6 @@ def test_a_doubt_that_the_desk_writes_off_takes_no_other_card(till):
     assert till.holds(other) == 5000
 
 
-@in_whole_runs
 def test_an_order_that_has_outlived_its_customer_takes_no_card(till):
     till.page.route("**/charge", lambda route: route.abort())
     till.page.route("**/changes/*", lambda route: route.abort())
@@ -194,7 +193,6 @@ def test_an_order_that_has_outlived_its_customer_takes_no_card(till):
     assert till.holds(till.uid) == 5000
 
 
-@in_whole_runs
 def test_a_gateway_is_killed_before_the_tap_and_again_before_its_answer(visit, site, tmp_path):
     card, journal = tmp_path / "card.mfd", tmp_path / "j.db"
     with cardwire.open("m104:sim") as reader:
@@ -225,7 +223,6 @@ def test_a_gateway_is_killed_before_the_tap_and_again_before_its_answer(visit, s
     assert verdicts(till) == {"Tap your card", "Checking…", "Paid"}
 
 
-@in_whole_runs
 def test_without_settings_it_asks_for_its_reader_and_counts_whole_coins_in_plain_purses(
     visit, running
 ):

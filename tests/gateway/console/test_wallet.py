@@ -5,6 +5,8 @@ from playwright.sync_api import expect
 
 from tests.gateway.console.driving import MARKUP
 
+pytestmark = pytest.mark.sampled(1)
+
 
 @pytest.fixture
 def till(console):

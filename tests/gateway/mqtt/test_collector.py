@@ -16,6 +16,8 @@ from tests.support import cli
 from tests.wallet.test_first_version import OPENING
 from tests.wallet.tills import Till, books, problems
 
+pytestmark = pytest.mark.sampled(4)
+
 TOPIC = "cardwire/north/journal"
 
 

@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-import os
 import random
 from concurrent.futures import ThreadPoolExecutor
 
@@ -15,10 +14,10 @@ from cardwire.virtual.serve import Server, TcpEndpoint
 from tests.gateway.mqtt.brokers import Line
 from tests.gateway.mqtt.office import collector, publishing
 from tests.gateway.running import gateway, until
+from tests.sampling import WHOLE
 from tests.support import cli
 from tests.wallet.tills import RING, SCHEME, Till, problems
 
-WHOLE = bool(os.environ.get("CARDWIRE_WHOLE"))
 OPENING = 5000
 
 
@@ -132,7 +131,8 @@ class Day:
         counter.line.whole.set()
 
 
-@pytest.mark.parametrize("seed", range(4 if WHOLE else 1))
+@pytest.mark.sampled(1)
+@pytest.mark.parametrize("seed", range(4))
 def test_the_offices_report_equals_the_sum_of_the_cards(broker, tmp_path, seed):
     with contextlib.ExitStack() as stack:
         day = Day(stack, broker, tmp_path, seed)

@@ -10,6 +10,8 @@ from tests.gateway.mqtt.office import collector
 from tests.gateway.running import fill_journal, gateway, until
 from tests.support import cli
 
+pytestmark = pytest.mark.sampled(3)
+
 CARD = "/readers/m104/cards/420BC208"
 
 

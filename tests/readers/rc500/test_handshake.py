@@ -179,6 +179,7 @@ def ready_to_debit(reader):
     return card
 
 
+@pytest.mark.sampled(3)
 @strays
 @pytest.mark.parametrize(("firmware", "limit"), [(Rc500Firmware, 1.0), (StubbornFirmware, 1.7)])
 def test_a_debit_runs_once_whichever_byte_goes_wrong(firmware, limit, stray):

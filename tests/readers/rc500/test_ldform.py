@@ -130,6 +130,7 @@ def test_the_link_notices_every_stall_that_the_model_does():
     assert noticed > 60
 
 
+@pytest.mark.sampled(1)
 @pytest.mark.parametrize("seconds", [850 * US, 0.02])
 def test_a_debit_runs_once_wherever_the_host_stalls(seconds):
     for call in range(1, 2700, 59):

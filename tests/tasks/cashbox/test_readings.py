@@ -1,6 +1,5 @@
 """A box's whole round under every reading of the RFID8, with cards pulled, torn and swapped."""
 
-import os
 import random
 from datetime import datetime
 
@@ -13,7 +12,7 @@ from tests.readers.rfid8.packets import box, copies, mcrf4xx, record
 from tests.readings import alternatives, mixture, query
 from tests.tasks.cashbox.test_unverified import CHECKS, READINGS, a_sum
 
-MIXTURES = 1500 if os.environ.get("CARDWIRE_WHOLE") else 40
+MIXTURES = 1500
 SEALS = {f"check_{READINGS[name]}": check for name, check in CHECKS.items()}
 # With either of these two, the reader itself can leave a torn copy that passes this check.
 BLIND, TEARING = "check_of_first_block", ("mark_block_first", "mirrored_copies")
@@ -59,6 +58,7 @@ def money(held):
     return held.state, held.count, held.currency
 
 
+@pytest.mark.sampled(12)
 @pytest.mark.parametrize("name", alternatives("rfid8"))
 def test_two_rounds_work(name):
     site, count = Site([name]), 124
@@ -70,6 +70,7 @@ def test_two_rounds_work(name):
         assert money(change.record) == (goal, count, 5)
 
 
+@pytest.mark.sampled(16)
 @pytest.mark.parametrize("seed", range(MIXTURES))
 def test_under_mixtures_with_faults_no_money_is_lost_and_no_answer_is_a_lie(seed):
     dice = random.Random(seed)

@@ -211,6 +211,7 @@ def attempt(state, spare, *faults, sim=""):
         return outcome, image, virtual.transmissions - start
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("spare", "AB")
 @pytest.mark.parametrize("state", State)
 def test_a_card_pulled_at_any_point_keeps_the_old_record_or_the_new(state, spare):
@@ -235,6 +236,7 @@ def test_a_card_pulled_at_any_point_keeps_the_old_record_or_the_new(state, spare
                 assert STEPS[state](CashBox(reader.scan())).record == standing(image)
 
 
+@pytest.mark.sampled(6)
 @pytest.mark.parametrize("kind", CARD_STAYS)
 @pytest.mark.parametrize("state", [State.ISSUED, State.INSTALLED])
 def test_any_one_fault_on_the_line_is_got_over(state, kind):

@@ -1,7 +1,6 @@
 """The host with a card that leaves, a line that loses things, and someone in between."""
 
 import itertools
-import os
 
 import pytest
 
@@ -9,11 +8,12 @@ import cardwire
 from cardwire.errors import BadData, CardGone, InDoubt
 from cardwire.tasks.desfire import Cipher, Key, Mode
 from tests.host.families import WITH_APDUS
+from tests.sampling import WHOLE
 from tests.support import H
 from tests.tasks.desfire.bench import AID, NEW, PAID, UNPAID, Bench
 
 FAULTS = ["pull", "pull=0.01", "lose-request", "lose-reply", "corrupt-reply", "restart-after"]
-FAMILIES = WITH_APDUS if os.environ.get("CARDWIRE_WHOLE") else ["m104"]
+FAMILIES = WITH_APDUS if WHOLE else ["m104"]
 
 
 def apdu_command(family):

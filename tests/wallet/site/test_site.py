@@ -1,9 +1,7 @@
-import os
-import random
-
 import pytest
 
 from cardwire.virtual.faults import Fault, FaultKind
+from tests.sampling import sample
 from tests.wallet.site import day
 from tests.wallet.site.audit import close_the_books
 from tests.wallet.site.world import World
@@ -16,9 +14,6 @@ MISHAPS = [
     for kind in ("init", "debit")
     for mishap in (*FaultKind, "crash")
 ]
-POSITIONS = 1000
-if not os.environ.get("CARDWIRE_WHOLE"):
-    MISHAPS, POSITIONS = random.Random(0).sample(MISHAPS, 6), 4
 
 
 def visit(family, desfire, kind, mishap=None, step=None):
@@ -44,10 +39,11 @@ def visit(family, desfire, kind, mishap=None, step=None):
     return extent
 
 
+@pytest.mark.sampled(6)
 @pytest.mark.parametrize(("family", "desfire", "kind", "mishap"), MISHAPS)
 def test_one_mishap_at_every_position(family, desfire, kind, mishap):
     steps = range(1, visit(family, desfire, kind)[mishap != "crash"] + 1)
-    for step in random.Random(0).sample(steps, min(POSITIONS, len(steps))):
+    for step in sample(steps, 4):
         try:
             visit(family, desfire, kind, mishap, step)
         except AssertionError as error:
