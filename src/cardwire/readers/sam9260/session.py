@@ -225,13 +225,16 @@ class Sam9260Session(CompactSession):
             ) from None
 
     def _answers(self, timeout: float) -> bool:
-        self._was_busy = False
+        self._was_busy, began = False, self.clock.now()
         if super()._answers(timeout):
             return True
         if self._was_busy:  # an earlier program has left a search that blocks other commands
             with contextlib.suppress(Lost):
                 self._end_autonomy(1)
                 return super()._answers(timeout)
+            # It is at this rate, so trying the others would only spend that time on each.
+            if self.clock.now() - began >= 2 * _BUSY_PATIENCE:
+                raise NoReply(f"the reader on {self.link.name} stays busy", "Switch it off and on.")
         return False
 
     def _clear_input(self) -> None:
