@@ -9,7 +9,7 @@ import cardwire
 from cardwire.clock import Clock
 from cardwire.virtual.cards.smartcard import VirtualCpuCard
 from tests.host.families import WITH_APDUS
-from tests.support import UID, H
+from tests.support import UID, H, classic
 
 with_apdus = pytest.mark.parametrize("name", WITH_APDUS)
 TICK = 1 / 64  # of time.monotonic() on Windows before Python 3.13
@@ -83,6 +83,17 @@ def test_a_copy_is_not_taken_for_another_response(name):
         return
     with pytest.raises(cardwire.InDoubt, match="came again"):
         card.transmit(update(2))
+
+
+def test_one_copy_does_not_blind_the_guard_to_the_next():
+    image = classic(seed=3)
+    virtual = cardwire.simulate("m104?timing=real", image)
+    with cardwire.open("m104:sim?baud=keep", virtual=virtual) as reader:
+        virtual.faults.add("repeat-reply@request")  # so that the next exchange looks too fast
+        card = reader.scan()
+        card.read(8, 16)
+        virtual.faults.add("repeat-reply@read")
+        assert [card.read(block) for block in (4, 5, 6)] == [image.get(n) for n in (4, 5, 6)]
 
 
 @with_apdus

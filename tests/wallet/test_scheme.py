@@ -7,6 +7,7 @@ import pytest
 import cardwire
 from cardwire import aio
 from cardwire.card.types import CardType
+from cardwire.host.session.repeats import RepeatGuard
 from cardwire.wallet.change import CardSuspect
 from cardwire.wallet.scheme import Scheme
 from cardwire.wallet.wallet import settle_doubts
@@ -129,6 +130,20 @@ def test_a_garbled_reading_of_the_newest_record_is_not_taken_for_a_torn_block():
 
     other.reader.driver.read_blocks = garbled
     assert other.tap(image, "debit", 1).balance == 899
+
+
+@pytest.mark.parametrize("read", [1, 2])
+def test_blocks_that_a_doubled_reply_has_shifted_do_not_accuse_the_card(read, monkeypatch):
+    till = Till()
+    image = till.enrolled()
+    for _ in range(2):
+        till.tap(image, "debit", 100)
+    till.reader.close()
+    till.virtual = cardwire.simulate("m104?timing=real")
+    till.reader = cardwire.open("m104:sim?baud=keep", virtual=till.virtual)
+    monkeypatch.setattr(RepeatGuard, "suspects", lambda *_: False)  # as behind a USB adapter
+    assert till.tap(image, "debit", 1, fault=f"repeat-reply@read:{read}").balance == 799
+    assert problems(till.journal) == []
 
 
 @pytest.mark.parametrize("at", range(16))

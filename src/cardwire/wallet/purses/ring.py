@@ -94,6 +94,8 @@ class RingPurse(RecordedPurse):
             if self._take_in(self._data) or self._data == earlier:
                 return
             earlier = self._data
+            if self.damage:  # after a doubled reply, each block can come in the next one's place
+                card.driver.session.fall_out_of_step()
         raise Refused("the purse reads differently each time", "Hold the card still.")
 
     def commit(self, intent: Change) -> None:
