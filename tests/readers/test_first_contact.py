@@ -84,6 +84,16 @@ def test_an_rc500_that_restarts_before_a_verified_write_learns_no_false_key(read
         assert {key.secret for key in card.working_keys(3)} == {FACTORY_KEY}
 
 
+@pytest.mark.parametrize("baud", [38400, 115200])
+@pytest.mark.parametrize("header", ["10 02 3B 03", "10 02 7F FF"])
+def test_a_sam9260_that_awaits_a_long_basic_frame_is_got_out_of_it(header, baud):
+    virtual = cardwire.simulate("sam9260?reading=keeps_half_frames", "classic1k")
+    virtual.firmware.line = virtual.firmware.line._replace(baud=baud)
+    virtual.host_write(H(header))
+    with cardwire.open("sam9260:sim", virtual=virtual) as reader:
+        assert reader.scan().uid == UID
+
+
 def test_an_rc500_that_keeps_half_a_long_request_is_got_out_of_it():
     virtual = cardwire.simulate("rc500?reading=keeps_half_frames", "classic1k")
     assert ask(virtual, "23") == "45"

@@ -148,13 +148,15 @@ def add_slow_cards(readings: Readings[CommandsT]) -> None:
 
 
 def add_half_frames(
-    readings: Readings[CommandsT], query: Callable[[Bench[CommandsT]], bytes]
+    readings: Readings[CommandsT],
+    query: Callable[[Bench[CommandsT]], bytes],
+    remedy: str = "sends a probe after any lost exchange",
 ) -> None:
     """For frames with a start mark. `query` makes one that only reads."""
 
     @readings.checked(
         "Half a frame is dropped after a pause.",
-        "sends a probe after any lost exchange",
+        remedy,
         keeps_half_frames="It is kept.",
     )
     def half_frame(bench: AnyBench) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 from cardwire.errors import Error, NoReply, PortError, Refused, UsageError
 from cardwire.host.session.compact import CompactSession
 from cardwire.host.session.exchange import Lost, NotTaken
-from cardwire.link.base import Link
+from cardwire.link.base import Line, Link
 from cardwire.readers.sam9260 import fields, frames, protocol
 from cardwire.readers.sam9260.fields import Envelope, Outcome, Status
 from cardwire.readers.sam9260.frames import Basic, Framer, Message, Signal
@@ -31,6 +31,7 @@ _AT_POWER_ON_RATE = (TABLE["restart"], TABLE["boot"], TABLE["program"])
 _NAK = Signal.NAK.encode()
 _PROBES = ((_GET_SERIAL, (0, "bits")), (_READ_BYTE, (REGIONS["sam_slot"].start,)))
 _UNKNOWN_TO_AN_RFID2 = b"\x02"
+_FILLER = bytes(0xFFF + 4)  # the most that a header can announce, with check and end mark
 
 _USUAL_SELECT = frames.HAS_LENGTH | frames.MARK_REPLY | frames.NO_SEPARATOR
 _USUAL_CHECK = 7
@@ -216,13 +217,28 @@ class Sam9260Session(CompactSession):
             super()._find_reader()
         except NoReply:
             if self._naks < 2:
-                raise
+                if self._was_busy or not self._answers_after_filler():
+                    raise
+                return
             hint = "A SAM9260 does that when its hardware signature is invalid: ask its maker."
             if self._check != _USUAL_CHECK or not self._select & frames.NO_SEPARATOR:
                 hint = "It may compute this check otherwise. Leave check and cmdsel out."
             raise NoReply(
                 f"the reader on {self.link.name} answers every command with NAK", hint
             ) from None
+
+    def _answers_after_filler(self) -> bool:
+        """A damaged request can read as the header of a long basic frame, which swallows probes."""
+        last = self.line
+        likely = [self.power_on_line, Line(self.wanted_rate or self.fastest_by_default)]
+        for line in dict.fromkeys([last, *likely] if self.link.adjustable else [last]):
+            self._set_line(line)
+            self.link.write(_FILLER)
+            self.clock.sleep(len(_FILLER) * line.byte_time + _BUSY_PAUSE)
+            if self._answers(self.timeout):
+                return True
+        self._set_line(last)
+        return False
 
     def _answers(self, timeout: float) -> bool:
         self._was_busy, began = False, self.clock.now()

@@ -102,7 +102,9 @@ def bad_checksum(bench: Sam9260) -> None:
     _expect_kinds("a compact frame", bench.say(compact), "nothing")
 
 
-common.add_half_frames(READINGS, lambda bench: QUERY.encode())
+common.add_half_frames(
+    READINGS, lambda bench: QUERY.encode(), "sends enough zeros to end it when no probe is answered"
+)
 
 
 def _enquire(bench: Sam9260, *steps: tuple[Signal, str]) -> None:
