@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import sqlite3
+import statistics
 import subprocess
 import sys
 import time
@@ -36,7 +37,7 @@ FILL = """
 
 def journals_of(folder: Path, entries: int) -> list[Path]:
     """One change in a hundred is a doubt that only another till's journal settles."""
-    paths = [folder / f"till-{till}-{entries}" for till in range(TILLS)]
+    paths = [folder / f"till-{till}" for till in range(TILLS)]
     sizes = {"last": entries - 1, "cards": entries // CHANGES_OF_A_CARD, "each": CHANGES_OF_A_CARD}
 
     def fill(till: int, path: Path) -> None:
@@ -60,26 +61,26 @@ def command(*words: object) -> tuple[dict[str, object], float, float]:
     return json.loads(output), time.perf_counter() - began, usage.ru_maxrss / 1024
 
 
-def books(folder: Path, entries: int) -> dict[str, tuple[float, float]]:
-    office = folder / f"office-{entries}"
-    merged, *merging = command("merge", *journals_of(folder, entries), "--journal", office)
-    expect((merged["new"], merged["in_doubt"]) == (entries, 0), "the merge")
-    totals, *reporting = command("report", "--journal", office)
+def books(entries: int) -> dict[str, tuple[float, float]]:
+    with folder_on_disk() as folder:
+        office = folder / "office"
+        merged, *merging = command("merge", *journals_of(folder, entries), "--journal", office)
+        expect((merged["new"], merged["in_doubt"]) == (entries, 0), "the merge")
+        totals, *reporting = command("report", "--journal", office)
     expect((totals["changes"], totals["problems"]) == (entries, []), "the report")
     return {"merge": merging, "report": reporting}
 
 
 def main(entries: int = 1_000_000) -> None:
     compile_cardwire()
-    with folder_on_disk() as folder:
-        small, large = books(folder, entries // 10), books(folder, entries)
-    rows = [
-        [
-            f"`wallet {job}`",
-            f"{seconds:.1f}",
-            judged(f"{seconds / small[job][0]:.1f}", seconds / small[job][0] <= LINEAR),
-            judged(f"{peak:.0f}", peak < MEGABYTES),
-        ]
-        for job, (seconds, peak) in large.items()
-    ]
+    # A shared machine's speed drifts, and one short run would decide the whole ratio.
+    tenths = [books(entries // 10) for _ in range(3)]
+    whole = books(entries)
+    tenths += [books(entries // 10) for _ in range(3)]
+    rows = []
+    for job, (seconds, peak) in whole.items():
+        times = seconds / statistics.median(tenth[job][0] for tenth in tenths)
+        linear = judged(f"{times:.1f}", times <= LINEAR)
+        small = judged(f"{peak:.0f}", peak < MEGABYTES)
+        rows.append([f"`wallet {job}`", f"{seconds:.1f}", linear, small])
     publish("books", [f"{entries:,} entries", "s", "times that of a tenth", "peak, MB"], rows)
