@@ -12,10 +12,9 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import cardwire
-from benchmarks.common import compile_cardwire, expect, folder_on_disk, judged, publish
+from benchmarks.common import NOISE, compile_cardwire, expect, folder_on_disk, judged, publish
 
 MEGABYTES = 200
-LINEAR = 12.0  # ten times the entries, and what two timings of the same work can differ by
 TILLS, CHANGES_OF_A_CARD = 4, 50
 # Entry i is change n of its card. The cards come in a scattered order, and to each till in turn.
 FILL = """
@@ -80,7 +79,7 @@ def main(entries: int = 1_000_000) -> None:
     rows = []
     for job, (seconds, peak) in whole.items():
         times = seconds / statistics.median(tenth[job][0] for tenth in tenths)
-        linear = judged(f"{times:.1f}", times <= LINEAR)
+        linear = judged(f"{times:.1f}", times <= 10 * NOISE)
         small = judged(f"{peak:.0f}", peak < MEGABYTES)
         rows.append([f"`wallet {job}`", f"{seconds:.1f}", linear, small])
     publish("books", [f"{entries:,} entries", "s", "times that of a tenth", "peak, MB"], rows)

@@ -15,6 +15,7 @@ ROOT = Path(__file__).resolve().parent.parent
 PAGE = ROOT / "docs" / "performance.md"
 TITLES = {"m104": "M104DPCS"}
 ABOVE_THE_FLOOR, ABOVE_THE_BARE_LOOP = 1.05, 1.03
+NOISE = 1.2  # what two timings of the same work can differ by
 
 Row = Sequence[str]
 options = argparse.Namespace(write=False, long=False)

@@ -10,11 +10,19 @@ from functools import partial
 from pathlib import Path
 
 import cardwire
-from benchmarks.common import Row, expect, folder_on_disk, judged, milliseconds, options, publish
+from benchmarks.common import (
+    NOISE,
+    Row,
+    expect,
+    folder_on_disk,
+    judged,
+    milliseconds,
+    options,
+    publish,
+)
 from benchmarks.manuals import MANUALS
 from tests.support import cli
 
-NOISE = 1.2  # what two timings of the same work can differ by
 FILL = """
     WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < ?)
     INSERT INTO changes (own, name, entry, id, uid, block, backup, kind, amount, before, outcome,
